@@ -1,0 +1,1 @@
+"""phasewise: phase guidance and three-phase scheduling. Nothing importable here is public."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: phase choice, power schedules and the safety check."""

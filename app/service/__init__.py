@@ -1,0 +1,1 @@
+"""Units of work on a site, and the timer that runs its steps."""

@@ -1,0 +1,133 @@
+"""A validated site, with every rating in kW."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from app.site.errors import UserError
+from app.site.spec import MAX_SLOTS, Phase, SiteSpec
+from app.site.tariff import Tariff
+from app.site.wiring import Circuit, Primary, Wiring
+
+
+@dataclass(frozen=True)
+class Slot:
+    id: str
+    phase: Phase
+    circuit: str
+    max_kw: float
+    min_kw: float
+    zone: str | None
+    group: int  # the slot's column in `Wiring.weights`
+
+
+class Site:
+    """Never changed once built. Plain settings are read from `spec`."""
+
+    def __init__(self, spec: SiteSpec) -> None:
+        self.spec = spec
+        self.id = spec.id
+        self.name = spec.name or spec.id
+        self.zone = ZoneInfo(spec.timezone)
+        self.step_s = spec.step_minutes * 60
+        self.horizon_steps = math.ceil(spec.horizon_hours * 3600 / self.step_s)
+        self.tariff = Tariff(spec.tariff, self.zone) if spec.tariff else None
+        self.circuits = self._circuits()
+        self.wiring = Wiring(self.circuits, self._groups())
+        self.slots = self._slots()
+        self.chargers = self._chargers()
+        self.fastest_kw = max(slot.max_kw for slot in self.slots.values())
+
+    def to_kw(self, amps: float) -> float:
+        return amps * self.spec.voltage / 1000
+
+    def to_amps(self, kw: float) -> float:
+        return kw * 1000 / self.spec.voltage
+
+    def step_at(self, moment: float) -> int:
+        """The number of the step that holds a moment, counted from the Unix epoch."""
+        return int(moment // self.step_s)
+
+    def midnight(self, moment: float, days_ahead: int = 0) -> float:
+        """The local midnight that starts the day of `moment`, or a day so many later."""
+        day = datetime.fromtimestamp(moment, self.zone).date() + timedelta(days=days_ahead)
+        return datetime.combine(day, time(), self.zone).timestamp()
+
+    def _rating_kw(self, amps: float | None, kw: float | None) -> float:
+        return self.to_kw(amps or 0) if kw is None else kw
+
+    def _circuits(self) -> dict[str, Circuit]:
+        parents: dict[str, str | None] = {}
+        for index, spec in enumerate(self.spec.circuits):
+            if spec.id in parents:
+                raise UserError(f"circuits[{index}].id: circuit {spec.id!r} is listed twice")
+            parents[spec.id] = spec.parent
+        circuits = {}
+        for spec in self.spec.circuits:
+            primary = None
+            if side := spec.primary:
+                primary = Primary(side.turns_ratio, self._rating_kw(side.max_a, side.max_kw))
+            max_kw = self._rating_kw(spec.max_a, spec.max_kw)
+            path = _path_to_root(spec.id, parents)
+            circuits[spec.id] = Circuit(
+                spec.id, spec.parent, max_kw, primary, path, spec.other_load
+            )
+        return circuits
+
+    def _groups(self) -> list[tuple[Phase, str]]:
+        for index, spec in enumerate(self.spec.slots):
+            if spec.circuit not in self.circuits:
+                raise UserError(f"slots[{index}].circuit: there is no circuit {spec.circuit!r}")
+        return list(dict.fromkeys((spec.phase, spec.circuit) for spec in self.spec.slots))
+
+    def _slots(self) -> dict[str, Slot]:
+        slots: dict[str, Slot] = {}
+        for index, spec in enumerate(self.spec.slots):
+            max_kw = self._rating_kw(spec.max_a, spec.max_kw)
+            min_kw = self._rating_kw(spec.min_a, spec.min_kw)
+            if min_kw > max_kw:
+                raise UserError(
+                    f"slots[{index}]: the minimum (min_a or min_kw) is over the maximum"
+                )
+            group = self.wiring.groups.index((spec.phase, spec.circuit))
+            for name in spec.ids:
+                if name in slots:
+                    raise UserError(f"slots[{index}].ids: duplicate slot {name!r}")
+                slots[name] = Slot(name, spec.phase, spec.circuit, max_kw, min_kw, spec.zone, group)
+            if len(slots) > MAX_SLOTS:
+                raise UserError(f"slots: a site has {MAX_SLOTS} slots at most")
+        return slots
+
+    def _chargers(self) -> dict[str, tuple[str, ...]]:
+        """Each charger's slots, in connector order."""
+        chargers: dict[str, tuple[str, ...]] = {}
+        unclaimed = dict.fromkeys(self.slots)
+        for index, spec in enumerate(self.spec.chargers):
+            if spec.id in chargers:
+                raise UserError(f"chargers[{index}].id: charger {spec.id!r} is listed twice")
+            for name in spec.slots:
+                if name not in unclaimed:
+                    cause = "already has a charger" if name in self.slots else "does not exist"
+                    raise UserError(f"chargers[{index}].slots: slot {name!r} {cause}")
+                del unclaimed[name]
+            chargers[spec.id] = tuple(spec.slots)
+        for name in unclaimed:
+            if name in chargers:
+                raise UserError(
+                    f"chargers: {name!r} is also the id of a slot with no charger entry"
+                )
+            chargers[name] = (name,)
+        return chargers
+
+
+def _path_to_root(circuit: str, parents: dict[str, str | None]) -> tuple[str, ...]:
+    path = [circuit]
+    while (parent := parents[path[-1]]) is not None:
+        place = f"circuits[{list(parents).index(path[-1])}].parent"
+        if parent not in parents:
+            raise UserError(f"{place}: there is no circuit {parent!r}")
+        if parent in path:
+            raise UserError(f"{place}: circuits form a loop: {' -> '.join([*path, parent])}")
+        path.append(parent)
+    return tuple(path)

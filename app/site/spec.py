@@ -1,0 +1,145 @@
+"""The site file's keys, as written. `model.Site` is the form that the rest of the code uses."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+MAX_SLOTS = 5000
+MAX_CIRCUITS = 500
+MAX_STAY_HOURS = 24 * 31
+MAX_ENERGY_KWH = 1000.0
+MAX_PRICE_PER_KWH = 1e5  # wide enough for currencies with small units
+
+Phase = Literal["ab", "bc", "ca"]
+Objective = Literal["quick_charge", "energy", "cost"]
+OnlineStrategy = Literal[
+    "pxa", "pxa-paper", "driver", "uniform", "round-robin", "worst", "least-loaded"
+]
+Solver = Literal["auto", "ecos", "gurobi"]
+
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")]
+Rating = Annotated[float, Field(gt=0, le=1e6)]
+Floor = Annotated[float, Field(ge=0, le=1e6)]
+Price = Annotated[float, Field(ge=-MAX_PRICE_PER_KWH, le=MAX_PRICE_PER_KWH)]
+TimeOfDay = Annotated[str, Field(pattern=r"^([01]\d|2[0-3]):[0-5]\d$")]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Rated(Keys):
+    max_a: Rating | None = None
+    max_kw: Rating | None = None
+
+    @model_validator(mode="after")
+    def _has_one_rating(self) -> Self:
+        if (self.max_a is None) == (self.max_kw is None):
+            raise ValueError("give either max_a or max_kw")
+        return self
+
+
+class PrimarySpec(Rated):
+    turns_ratio: Annotated[float, Field(ge=0.01, le=1e4)]
+
+
+class OtherLoadSpec(Keys):
+    """What a circuit feeds besides chargers."""
+
+    worst_case_a: Floor | None = None
+    silent_after_minutes: Annotated[float, Field(gt=0, le=1440)] = 15
+
+
+class CircuitSpec(Rated):
+    id: Name
+    parent: Name | None = None
+    primary: PrimarySpec | None = None
+    other_load: OtherLoadSpec = OtherLoadSpec()
+
+
+class SlotsSpec(Rated):
+    ids: Annotated[list[Name], Field(min_length=1, max_length=MAX_SLOTS)]
+    phase: Phase
+    circuit: Name
+    min_a: Floor | None = None
+    min_kw: Floor | None = None
+    zone: Name | None = None
+
+    @model_validator(mode="after")
+    def _has_one_minimum(self) -> Self:
+        if self.min_a is not None and self.min_kw is not None:
+            raise ValueError("give min_a or min_kw, not both")
+        return self
+
+
+class ChargerSpec(Keys):
+    id: Name
+    slots: Annotated[list[Name], Field(min_length=1, max_length=100)]
+
+
+class DefaultsSpec(Keys):
+    stay_hours: Annotated[float, Field(gt=0, le=MAX_STAY_HOURS)] = 6
+    energy_kwh: Annotated[float, Field(gt=0, le=MAX_ENERGY_KWH)] = 15
+
+
+class PeriodSpec(Keys):
+    first_day: str = Field("01-01", alias="from")
+    last_day: str = Field("12-31", alias="to")
+    days: Literal["weekdays", "weekends", "all"] = "all"
+    prices: dict[TimeOfDay, Price]
+
+    @field_validator("first_day", "last_day")
+    @classmethod
+    def _is_a_day_of_the_year(cls, text: str) -> str:
+        try:
+            month, day = text.split("-")
+            return f"{date(2024, int(month), int(day)):%m-%d}"
+        except ValueError:
+            raise ValueError(f"{text!r} is no day of the year; write it as MM-DD") from None
+
+    @field_validator("prices")
+    @classmethod
+    def _starts_at_midnight(cls, prices: dict[str, float]) -> dict[str, float]:
+        if "00:00" not in prices:
+            raise ValueError('give a price from "00:00"')
+        return prices
+
+
+class TariffSpec(Keys):
+    currency: Name = "USD"
+    demand_charge_per_kw: Annotated[float, Field(ge=0, le=1e7)] = 0
+    periods: Annotated[list[PeriodSpec], Field(min_length=1, max_length=1000)]
+
+
+class SiteSpec(Keys):
+    id: Name
+    name: Name | None = None
+    timezone: str
+    voltage: Annotated[float, Field(ge=10, le=50_000)]
+    step_minutes: Annotated[int, Field(ge=1, le=60)] = 5
+    horizon_hours: Annotated[float, Field(gt=0, le=168)] = 24
+    objective: Objective = "quick_charge"
+    circuits: Annotated[list[CircuitSpec], Field(min_length=1, max_length=MAX_CIRCUITS)]
+    slots: Annotated[list[SlotsSpec], Field(min_length=1, max_length=MAX_SLOTS)]
+    hold_minutes: Annotated[float, Field(gt=0, le=1440)] = 10
+    min_switch_minutes: Annotated[float, Field(ge=0, le=1440)] = 15
+    wrong_phase: Literal["accept", "refuse"] = "accept"
+    defaults: DefaultsSpec = DefaultsSpec()
+    tariff: TariffSpec | None = None
+    strategy: OnlineStrategy = "pxa"
+    solver: Solver = "auto"
+    public_arrivals: bool = False
+    chargers: Annotated[list[ChargerSpec], Field(max_length=MAX_SLOTS)] = []
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is no IANA time zone, such as Europe/Oslo") from None
+        return name

@@ -1,0 +1,1 @@
+"""Session files, generated traffic, replays and reports."""

@@ -1,0 +1,1 @@
+"""The kiosk, driver and operator pages."""

@@ -1,0 +1,29 @@
+"""Small sites for tests."""
+
+from datetime import datetime
+
+from app.site.load import build_site
+
+MONDAY_8AM = datetime.fromisoformat("2026-01-05T08:00:00-08:00").timestamp()
+
+
+def site_keys(*, line_a=100, per_phase=2, min_a=None, **keys):
+    """One circuit `main` with slots ab-1, ab-2, bc-1 and so on, of 32 A (6.656 kW) each."""
+    slots = [
+        {"ids": [f"{phase}-{n + 1}" for n in range(per_phase)], "phase": phase}
+        | {"circuit": "main", "max_a": 32}
+        | ({"min_a": min_a} if min_a else {})
+        for phase in ("ab", "bc", "ca")
+    ]
+    return {
+        "id": "test",
+        "timezone": "America/Los_Angeles",
+        "voltage": 208,
+        "step_minutes": 5,
+        "circuits": [{"id": "main", "max_a": line_a}],
+        "slots": slots,
+    } | keys
+
+
+def make_site(**keys):
+    return build_site(site_keys(**keys))
