@@ -1,0 +1,128 @@
+"""A cone program, assembled straight into Clarabel's sparse form."""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csc_array
+
+from app.planning.problem import Floats, Ints, SolverError
+
+TIME_LIMIT_S = 5.0
+_TOLERANCE = 1e-6
+
+_EQUAL, _AT_MOST, _CONE = range(3)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A run of constraints of one kind."""
+
+    kind: int
+    first: int
+    count: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    x: Floats
+    cost: float
+    _duals: Floats
+    _offsets: list[int]
+
+    def duals(self, rows: Rows) -> Floats:
+        first = self._offsets[rows.kind] + rows.first
+        return self._duals[first : first + rows.count]
+
+
+class ConeProgram:
+    """Minimize Σ cost·x + ½·curvature·x², where each row has the value `bound` − Σ entry·x."""
+
+    def __init__(self) -> None:
+        self._costs: list[Floats] = []
+        self._curvatures: list[Floats] = []
+        self._width = 0
+        self._heights = [0, 0, 0]
+        self._bounds: list[list[Floats]] = [[], [], []]
+        self._entries: list[tuple[Rows, Ints, Ints, ArrayLike]] = []
+
+    def variables(self, cost: Floats, curvature: Floats | None = None) -> Ints:
+        """One new variable for each cost; returns their columns."""
+        self._costs.append(cost)
+        self._curvatures.append(np.zeros(len(cost)) if curvature is None else curvature)
+        self._width += len(cost)
+        return np.arange(self._width - len(cost), self._width)
+
+    def equal(self, bound: Floats) -> Rows:
+        return self._rows(_EQUAL, bound)
+
+    def at_most(self, bound: Floats) -> Rows:
+        return self._rows(_AT_MOST, bound)
+
+    def cones(self, bound: Floats) -> Rows:
+        """Rows in threes: the first one's value bounds the length of the other two's."""
+        return self._rows(_CONE, bound)
+
+    def put(self, rows: Rows, row: Ints, column: Ints, entry: ArrayLike) -> None:
+        """Sets entries; `row` counts within `rows`. No place may be set twice."""
+        self._entries.append((rows, row, column, entry))
+
+    def between(self, columns: Ints, upper: Floats | None = None) -> None:
+        """Keeps variables at zero or more, and at most `upper`."""
+        each = np.arange(len(columns))
+        self.put(self.at_most(np.zeros(len(columns))), each, columns, -1.0)
+        if upper is not None:
+            self.put(self.at_most(upper), each, columns, 1.0)
+
+    def solve(self, tolerance: float = _TOLERANCE) -> Answer:
+        equal, at_most, in_cones = self._heights
+        offsets = [0, equal, equal + at_most]
+        cones = [clarabel.ZeroConeT(equal), clarabel.NonnegativeConeT(at_most)]
+        cones += [clarabel.SecondOrderConeT(3)] * (in_cones // 3)
+        solution = clarabel.DefaultSolver(
+            self._curvature_matrix(),
+            np.concatenate(self._costs).tolist(),
+            self._constraint_matrix(offsets),
+            np.concatenate([bound for kind in self._bounds for bound in kind]).tolist(),
+            cones,
+            _settings(tolerance),
+        ).solve()
+        if str(solution.status) not in ("Solved", "AlmostSolved"):
+            raise SolverError(f"Clarabel stopped with {solution.status}")
+        return Answer(np.array(solution.x), solution.obj_val, np.array(solution.z), offsets)
+
+    def _rows(self, kind: int, bound: Floats) -> Rows:
+        rows = Rows(kind, self._heights[kind], len(bound))
+        self._heights[kind] += len(bound)
+        self._bounds[kind].append(bound)
+        return rows
+
+    def _curvature_matrix(self) -> csc_array:
+        curvature = np.concatenate(self._curvatures)
+        curved = np.flatnonzero(curvature)
+        starts = np.searchsorted(curved, np.arange(self._width + 1))
+        return csc_array((curvature[curved], curved, starts), shape=(self._width, self._width))
+
+    def _constraint_matrix(self, offsets: list[int]) -> csc_array:
+        row = np.concatenate([at + (offsets[r.kind] + r.first) for r, at, _, _ in self._entries])
+        column = np.concatenate([columns for _, _, columns, _ in self._entries])
+        entry, filled = np.empty(len(row)), 0
+        for _, at, _, values in self._entries:
+            entry[filled : filled + len(at)] = values
+            filled += len(at)
+        height = sum(self._heights)
+        order = np.argsort(column * height + row)
+        starts = np.searchsorted(column[order], np.arange(self._width + 1))
+        return csc_array((entry[order], row[order], starts), shape=(height, self._width))
+
+
+def _settings(tolerance: float) -> "clarabel.DefaultSettings":
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.time_limit = TIME_LIMIT_S
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.direct_solve_method = "qdldl"
+    settings.presolve_enable = False
+    settings.iterative_refinement_enable = False
+    return settings

@@ -1,0 +1,81 @@
+"""The supply's limits and peak charges as rows of a cone program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.planning.cones import Answer, ConeProgram, Rows
+from app.planning.problem import Bools, Floats, Ints, Problem, Supply
+
+# Aim this far inside each limit, so that the solver's tolerance rarely needs scaling back.
+_MARGIN = 1 - 5e-6
+_NO_ROOM_KW = 1e-3
+
+
+def open_blocks(supply: Supply) -> Bools:
+    """G×B: false where a line that feeds the group has no room at all."""
+    room_kw = supply.limit_kw - np.abs(supply.weights @ supply.fixed_kw)[:, None]
+    shut: Floats = np.abs(supply.weights).T @ (room_kw < _NO_ROOM_KW)
+    return shut == 0
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Variables that each draw power, in kW, on one group in one block."""
+
+    column: Ints
+    group: Ints
+    block: Ints
+    most_kw: Floats
+
+
+@dataclass(frozen=True)
+class LineRows:
+    _sums: Rows
+    _summed: Bools
+
+    def price_per_kw(self, answer: Answer) -> Floats:
+        """G×B: what one more kW on a group in a block would cost the other cars."""
+        price = np.zeros(self._summed.shape)
+        price[self._summed] = answer.duals(self._sums)
+        return price
+
+
+def add_lines(program: ConeProgram, problem: Problem, draws: Draws) -> LineRows:
+    """Holds the draws within the supply's limits, with a cone only where a line can bind."""
+    supply = problem.supply
+    shape = len(supply.fixed_kw), supply.limit_kw.shape[1]
+    cell = draws.group * shape[1] + draws.block
+    most_kw = np.bincount(cell, draws.most_kw, shape[0] * shape[1]).reshape(shape)
+    fixed = supply.weights @ supply.fixed_kw
+    feeds = supply.weights != 0
+    can_bind = np.abs(supply.weights @ most_kw + fixed[:, None]) > supply.limit_kw
+    can_bind &= feeds @ (most_kw > 0)
+
+    summed = most_kw > 0
+    if not problem.peak_charges:
+        summed &= feeds.T @ can_bind
+    count = int(summed.sum())
+    index = np.cumsum(summed).reshape(shape) - 1
+    sum_column = program.variables(np.zeros(count))
+    sums = program.equal(np.zeros(count))
+    counted = summed.ravel()[cell]
+    program.put(sums, index.ravel()[cell[counted]], draws.column[counted], 1.0)
+    program.put(sums, np.arange(count), sum_column, -1.0)
+
+    line, block = np.nonzero(can_bind)
+    bound = [supply.limit_kw[line, block] * _MARGIN, fixed[line].real, fixed[line].imag]
+    cones = program.cones(np.column_stack(bound).ravel())
+    cone, group = np.nonzero(feeds[line] & summed.T[block])
+    weight, column = supply.weights[line[cone], group], sum_column[index[group, block[cone]]]
+    program.put(cones, 3 * cone + 1, column, -weight.real)
+    program.put(cones, 3 * cone + 2, column, -weight.imag)
+
+    for charge in problem.peak_charges:
+        rise = program.variables(np.array([charge.per_kw]))
+        program.between(rise)
+        totals = program.at_most(np.full(shape[1], charge.paid_kw))
+        group, block = np.nonzero(summed & charge.blocks)
+        program.put(totals, block, sum_column[index[group, block]], 1.0)
+        program.put(totals, np.arange(shape[1]), np.repeat(rise, shape[1]), -1.0)
+    return LineRows(sums, summed)

@@ -1,0 +1,124 @@
+"""One scheduling problem as arrays: N cars, B blocks of time, G groups of slots, R lines.
+
+Times are hours from now. A block is one step or several. A schedule is an N×B array of kW: a
+car's rate while it is present in the block. It counts in full against that block's limits.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+class SolverError(Exception):
+    """A solver failed, ran out of time, or returned nothing usable."""
+
+
+@dataclass(frozen=True)
+class Cars:
+    """Each array has length N."""
+
+    group: Ints
+    max_kw: Floats
+    need_kwh: Floats  # still owed
+    start_h: Floats
+    end_h: Floats
+    demand_kwh: Floats  # the whole stay's, so that shortfalls can be shared fairly
+    weight: Floats  # 1, or more for a car with priority
+
+    @classmethod
+    def of(
+        cls, group: object, max_kw: object, need_kwh: object, start_h: object, end_h: object
+    ) -> Self:
+        """Cars of equal standing that have had no energy yet. Scalars apply to every car."""
+        columns = (group, max_kw, need_kwh, start_h, end_h)
+        table = np.array(np.broadcast_arrays(*(np.array(c, float, ndmin=1) for c in columns)))
+        groups, rate, need, start, end = table
+        return cls(groups.astype(np.int64), rate, need, start, end, need, np.ones(len(need)))
+
+    @property
+    def slack_h(self) -> Floats:
+        """How long each car could wait and still get what it needs."""
+        spare_h = self.end_h - self.start_h - self.need_kwh / np.maximum(self.max_kw, 1e-9)
+        return np.maximum(spare_h, 0.0)
+
+    def __len__(self) -> int:
+        return len(self.group)
+
+    def __add__(self, other: Self) -> Self:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*(np.concatenate(pair) for pair in pairs))
+
+    def take(self, which: Ints | Bools | slice) -> Self:
+        return type(self)(*(column[which] for column in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Supply:
+    """|weights @ (kW of each group + fixed_kw)| ≤ limit_kw in each block."""
+
+    weights: NDArray[np.complex128]  # R×G
+    limit_kw: Floats  # R×B; infinite where a row has no limit
+    fixed_kw: Floats  # G: what chargers that cannot be steered may draw
+    group_phase: Ints  # G: 0, 1, 2 for ab, bc, ca
+
+
+@dataclass(frozen=True)
+class PeakCharge:
+    """Total power above what is already paid for costs `per_kw`, in the objective's units."""
+
+    per_kw: float
+    paid_kw: float
+    blocks: Bools  # B: those in this billing month
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Maximize Σ value_per_kwh × weight × energy, less any peak charges."""
+
+    cars: Cars
+    supply: Supply
+    edges_h: Floats  # B+1, from 0
+    value_per_kwh: Floats  # B, positive
+    peak_charges: tuple[PeakCharge, ...] = ()
+    # Breaks ties toward the cars with least slack: what an hour's delay of one kWh costs for a
+    # car with none. With 0, the problem is the paper's, and shortfalls are not shared out either.
+    urgency_per_h: float = 0.0
+
+    @cached_property
+    def hours(self) -> Floats:
+        """N×B: how long each car is present in each block."""
+        last = np.minimum(self.cars.end_h[:, None], self.edges_h[1:])
+        first = np.maximum(self.cars.start_h[:, None], self.edges_h[:-1])
+        return np.where(last - first > 1e-9, last - first, 0.0)
+
+    def with_cars(self, cars: Cars) -> Self:
+        return replace(self, cars=cars)
+
+    def group_kw(self, kw: Floats) -> Floats:
+        """G×B: the cars' power summed by group."""
+        member = self.cars.group == np.arange(len(self.supply.fixed_kw))[:, None]
+        total: Floats = member @ kw
+        return total
+
+    def line_kw(self, kw: Floats) -> Floats:
+        """R×B: the load on each line."""
+        return np.abs(self.supply.weights @ (self.group_kw(kw) + self.supply.fixed_kw[:, None]))
+
+    def fits(self, kw: Floats) -> bool:
+        return bool((self.line_kw(kw) <= self.supply.limit_kw + 1e-9).all())
+
+    def energy_kwh(self, kw: Floats) -> Floats:
+        """N: what a schedule gives each car."""
+        energy: Floats = (kw * self.hours).sum(axis=1)
+        return energy
+
+    def value(self, kw: Floats) -> float:
+        """A schedule's worth, before peak charges."""
+        return float(self.cars.weight @ (kw * self.hours) @ self.value_per_kwh)
