@@ -1,0 +1,66 @@
+"""What the planner is told of each session: guesses and overstays made into plain demands."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.control.state import Session, SiteState
+from app.planning.problem import Cars
+from app.site.model import Site
+
+# Above 4, since on a full line one kW less for a phase can buy two more for each of the others.
+_PRIORITY_WEIGHT = 10.0
+
+
+def rolling_h(site: Site) -> float:
+    """How far ahead a car is always expected to stay and draw, once its figures have run out."""
+    return max(1.0, 2 * site.step_s / 3600)
+
+
+def is_open_ended(session: Session, now: float) -> bool:
+    return session.energy_guessed or session.departure_guessed or session.departure <= now
+
+
+def steerable(state: SiteState) -> list[Session]:
+    """The sessions whose power is ours to plan."""
+    return [
+        session
+        for session in state.sessions.values()
+        if session.wants_energy
+        and session.slot not in state.outages
+        and session.slot not in state.pinned_kw
+        and not (session.appetite and session.appetite.max_kw == 0)
+    ]
+
+
+def top_rate_kw(site: Site, session: Session) -> float:
+    """The most that a car is planned to draw. A session with no slot yet has only its own limit."""
+    slot = site.slots.get(session.slot)
+    rate_kw = min(slot.max_kw if slot else site.fastest_kw, session.max_kw or math.inf)
+    return min(rate_kw, session.appetite.max_kw) if session.appetite else rate_kw
+
+
+def window(site: Site, session: Session, now: float) -> tuple[float, float]:
+    """From when until when a car is planned to be present."""
+    start, end = max(session.arrival, now), session.departure
+    if session.departure_guessed or end <= now:
+        end = max(end, start + 3600 * rolling_h(site))
+    return start, end
+
+
+def as_cars(site: Site, sessions: Sequence[Session], now: float) -> Cars:
+    rows = []
+    for session in sessions:
+        slot = site.slots.get(session.slot)
+        start, end = window(site, session, now)
+        max_kw = top_rate_kw(site, session)
+        need_kwh = max(session.energy_kwh - session.delivered_kwh, 0)
+        if session.energy_guessed:
+            need_kwh = max(need_kwh, max_kw * rolling_h(site))
+        weight = _PRIORITY_WEIGHT if session.priority else 1.0
+        group, demand_kwh = slot.group if slot else 0, session.delivered_kwh + need_kwh
+        start_h, end_h = (start - now) / 3600, (end - now) / 3600
+        rows.append((group, max_kw, need_kwh, start_h, end_h, demand_kwh, weight))
+    groups, *columns = np.array(rows, dtype=float).reshape(-1, 7).T
+    return Cars(groups.astype(np.int64), *columns)

@@ -1,0 +1,63 @@
+"""What callers tell the controller, and what it tells them back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from app.control.state import Session
+from app.site.spec import Phase
+
+
+@dataclass(frozen=True)
+class Arrival:
+    energy_kwh: float | None = None
+    departure: float | None = None
+    duration_hours: float | None = None
+    arrival: float | None = None  # announced ahead
+    max_kw: float | None = None
+    slot: str | None = None  # already parked there
+
+
+@dataclass(frozen=True)
+class MeterReading:
+    session: str
+    energy_kwh: float  # since plug-in
+    at: float | None = None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """What the best free slot of one phase would deliver."""
+
+    phase: Phase
+    slot: str
+    planned_kwh: float  # to this car
+    garage_kwh: float  # still to come, to all cars together
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    phase: Phase
+    slots: list[str]
+    planned_kwh: float
+    shortfall_kwh: float
+    ready_at: float | None
+    reason: str
+    alternatives: list[Alternative]
+
+
+@dataclass(frozen=True)
+class Solve:
+    kind: Literal["place", "schedule"]
+    seconds: float
+    fault: str | None = None  # why the safe simple plan took over, if it did
+
+
+@dataclass
+class Journal:
+    """What happened that the state does not keep. The caller stores it, or drops it."""
+
+    closed: list[Session] = field(default_factory=list)  # ended or expired
+    steps: list[int] = field(default_factory=list)  # numbers of the steps that were run
+    solves: list[Solve] = field(default_factory=list)
+    # Energy booked on ab, bc and ca, by the start of its quarter-hour. Add it to earlier journals'.
+    phase_kwh: dict[int, list[float]] = field(default_factory=dict)

@@ -1,0 +1,45 @@
+"""Which slots are free, and which of them are kept for drivers on their way."""
+
+from typing import Literal
+
+from app.control.state import Session, SiteState
+from app.site.model import Site, Slot
+
+SlotState = Literal["free", "occupied", "out_of_service"]
+
+
+def slot_states(site: Site, state: SiteState) -> dict[str, SlotState]:
+    states: dict[str, SlotState] = dict.fromkeys(site.slots, "free")
+    states.update((s.slot, "occupied") for s in state.sessions.values() if s.state == "plugged")
+    states.update((slot, "out_of_service") for slot in state.outages)
+    return states
+
+
+def unheld_slots(site: Site, state: SiteState) -> list[Slot]:
+    """The free slots that are no driver's own first slot."""
+    spoken_for = {session.slot for session in state.sessions.values()}.union(state.outages)
+    return [slot for name, slot in site.slots.items() if name not in spoken_for]
+
+
+def session_at(state: SiteState, slot: str) -> Session | None:
+    """The car in a slot, or the driver who was sent to it."""
+    return next((session for session in state.sessions.values() if session.slot == slot), None)
+
+
+def offered_slots(site: Site, state: SiteState, session: Session) -> list[str]:
+    """Every free slot on a session's phase, best first: its own, then unheld ones like it."""
+    taken = {s.slot for s in state.sessions.values() if s.state == "plugged"}
+    held = {s.slot for s in state.sessions.values()}
+    own = site.slots[session.slot]
+    free = [
+        slot
+        for name, slot in site.slots.items()
+        if slot.phase == own.phase and name not in taken and name not in state.outages
+    ]
+    free.sort(key=lambda slot: (slot is not own, slot.id in held, *likeness(slot, own)))
+    return [slot.id for slot in free]
+
+
+def likeness(slot: Slot, model: Slot) -> tuple[bool, float]:
+    """Sorts the best stand-ins for `model` first."""
+    return slot.group != model.group, -slot.max_kw

@@ -1,0 +1,179 @@
+"""From a site's state to a checked plan, with a safe simple one when the solver lets us down."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from app.control import demands, objectives, timeline
+from app.control.events import Journal, Solve
+from app.control.forecast import Forecaster, History
+from app.control.state import CarPlan, Plan, Session, SiteState
+from app.control.supply import line_limits_kw
+from app.planning.baselines import BASELINES
+from app.planning.problem import Cars, Floats, Ints, Problem
+from app.planning.safety import SafetyCheck
+from app.planning.simple import best_alone, shared_evenly
+from app.planning.strategies import make_strategy
+from app.planning.strategy import Arrivals, Option, Placement, Strategy
+from app.site.model import Site, Slot
+
+T = TypeVar("T")
+
+_LONGEST_FOLLOWED_BLOCK_S = 1800
+_NOISE_KW = 1e-3
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A schedule that has not been checked yet. Its rows follow `sessions`."""
+
+    sessions: Sequence[Session]
+    edges: Ints
+    problem: Problem
+    kw: Floats
+
+
+class Planner:
+    """Long-lived: one for each site. It keeps nothing of the site's state."""
+
+    def __init__(
+        self,
+        site: Site,
+        *,
+        strategy: Strategy | None = None,
+        history: History | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.site = site
+        self.strategy = strategy or make_strategy(site.spec.strategy, site.spec.solver)
+        self.safety = SafetyCheck(site)
+        self._forecaster = Forecaster(site, history or (lambda since, until: ()))
+        self._seed = seed
+
+    def place(
+        self, state: SiteState, journal: Journal, new: Sequence[Session], free: Sequence[Slot]
+    ) -> Draft | None:
+        """Gives one of the free slots to each new session, which is not in the state yet.
+
+        Returns the schedule that goes with the choice, if one was found on the way.
+        """
+        site, as_printed = self.site, self.strategy.as_printed
+        pools: dict[tuple[int, float], list[Slot]] = {}
+        for slot in free:
+            pools.setdefault((slot.group, slot.max_kw), []).append(slot)
+        options = [Option(group, max_kw, len(pool)) for (group, max_kw), pool in pools.items()]
+        present = demands.steerable(state)
+        cars = demands.as_cars(site, [*present, *new], state.now)
+        edges = (timeline.every_step if as_printed else timeline.growing_blocks)(site, state, cars)
+        parked, arriving = cars.take(slice(len(present))), cars.take(slice(len(present), None))
+        problem = objectives.problem_by_time(site, state, parked, edges, as_printed=as_printed)
+        expected = self._forecaster.expected(state.now)
+        arrivals = Arrivals(problem, arriving, options, state.turn, self._seed, expected)
+
+        placement, _ = _guarded(
+            journal,
+            "place",
+            lambda: _possible(self.strategy.place(arrivals), arrivals),
+            lambda: BASELINES["least-loaded"].place(arrivals),
+        )
+        for session, option in zip(new, placement.options, strict=True):
+            slot = list(pools.values())[option].pop(0)
+            session.phase, session.slot, session.reason = slot.phase, slot.id, placement.reason
+        state.turn += len(new)
+        if placement.kw is None or site.spec.objective == "cost":
+            return None
+        return Draft([*present, *new], edges, arrivals.placed(placement.options), placement.kw)
+
+    def plan(self, state: SiteState, journal: Journal, draft: Draft | None = None) -> Plan:
+        """A new plan, from `draft` if that still covers just the sessions to plan."""
+        site, sessions = self.site, demands.steerable(state)
+        if not sessions:
+            return Plan()
+        cars = demands.as_cars(site, sessions, state.now)
+        if site.spec.objective != "cost" and not self.strategy.as_printed:
+            edges = timeline.full_rate_blocks(site, state, cars)
+            problem = objectives.problem_by_time(site, state, cars, edges)
+            if problem.fits(kw := best_alone(problem)):
+                return self._checked(state, Draft(sessions, edges, problem, kw), exact=True)
+
+        if draft and [s.id for s in draft.sessions] != [s.id for s in sessions]:
+            draft = None
+        edges, problem = (draft.edges, draft.problem) if draft else self._problem(state, cars)
+
+        def solved() -> Plan:
+            by_price = site.spec.objective == "cost"
+            expected = self._forecaster.expected(state.now) if by_price else None
+            kw = draft.kw if draft else self.strategy.schedule(problem, expected)
+            return self._checked(state, Draft(sessions, edges, problem, kw))
+
+        def simple() -> Plan:
+            return self._checked(state, Draft(sessions, edges, problem, shared_evenly(problem)))
+
+        plan, fault = _guarded(journal, "schedule", solved, simple)
+        if fault or self.strategy.as_printed:
+            return replace(plan, good_until=plan.edges[1] * site.step_s, fallback=fault)
+        return plan
+
+    def _problem(self, state: SiteState, cars: Cars) -> tuple[Ints, Problem]:
+        site, as_printed = self.site, self.strategy.as_printed
+        by_price = site.spec.objective == "cost"
+        if as_printed:
+            edges = timeline.every_step(site, state, cars)
+        else:
+            moments = objectives.turning_points(site, state) if by_price else []
+            edges = timeline.growing_blocks(site, state, cars, moments)
+        build = objectives.problem_by_price if by_price else objectives.problem_by_time
+        return edges, build(site, state, cars, edges, as_printed=as_printed)
+
+    def _checked(self, state: SiteState, draft: Draft, *, exact: bool = False) -> Plan:
+        site, sessions, edges = self.site, draft.sessions, draft.edges
+        slots = [session.slot for session in sessions]
+        kw = draft.kw if exact else _tidied(draft.problem, draft.kw)
+        kw = self.safety.passed(slots, kw, line_limits_kw(site, state, edges), state.pinned_kw)
+        cars = {
+            session.id: CarPlan(*demands.window(site, session, state.now), tuple(rates))
+            for session, rates in zip(sessions, kw.tolist(), strict=True)
+        }
+        # A coarse block is a sketch: it is planned again in detail before its time comes.
+        coarse = np.diff(edges) > max(_LONGEST_FOLLOWED_BLOCK_S // site.step_s, 1)
+        last = edges[-1] if exact or not coarse.any() else edges[coarse.argmax()]
+        if any(demands.is_open_ended(session, state.now) for session in sessions):
+            last = min(last, edges[0] + max(int(1800 * demands.rolling_h(site)) // site.step_s, 1))
+        return Plan(tuple(edges.tolist()), cars, float(last * site.step_s), uncontested=exact)
+
+
+def _tidied(problem: Problem, kw: Floats) -> Floats:
+    """A solver's rates with the noise snapped to their bounds, and none above a car's need."""
+    if kw.shape != problem.hours.shape:
+        raise ValueError("the schedule has the wrong shape")
+    max_kw = problem.cars.max_kw[:, None]
+    kw = np.where(np.abs(kw - max_kw) < _NOISE_KW / 10, max_kw, kw)
+    kw = np.where((np.abs(kw) < _NOISE_KW) | (problem.hours == 0), 0, kw)
+    surplus = problem.energy_kwh(kw) / (problem.cars.need_kwh + _NOISE_KW)
+    return kw / np.maximum(surplus, 1)[:, None]
+
+
+def _possible(placement: Placement, arrivals: Arrivals) -> Placement:
+    taken = np.bincount(placement.options, minlength=len(arrivals.options))
+    if taken.sum() != len(arrivals.cars) or (taken > [o.free for o in arrivals.options]).any():
+        raise ValueError("the cars were not given one free slot each")
+    return placement
+
+
+def _guarded(
+    journal: Journal,
+    kind: Literal["place", "schedule"],
+    attempt: Callable[[], T],
+    fall_back: Callable[[], T],
+) -> tuple[T, str | None]:
+    began, fault = time.perf_counter(), None
+    try:
+        result = attempt()
+    except Exception as error:  # whatever goes wrong in a solver, the cars still need setpoints
+        fault = f"{type(error).__name__}: {error}"
+        result = fall_back()
+    journal.solves.append(Solve(kind, time.perf_counter() - began, fault))
+    return result, fault

@@ -1,0 +1,57 @@
+"""The price of energy over time: posted prices where there are any, else the site's tariff."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from app.control.state import PriceSpan, SiteState
+from app.planning.problem import Floats
+from app.site.model import Site
+
+
+def overlaid(spans: Iterable[PriceSpan], newer: Iterable[PriceSpan]) -> tuple[PriceSpan, ...]:
+    """Spans in order, with each newer one replacing whatever it overlaps."""
+    merged = list(spans)
+    for span in newer:
+        first = bisect_right(merged, span.start, key=lambda old: old.until)
+        last = first
+        while last < len(merged) and merged[last].start < span.until:
+            last += 1
+        covered = merged[first:last]
+        before = [replace(old, until=span.start) for old in covered if old.start < span.start]
+        after = [replace(old, start=span.until) for old in covered if old.until > span.until]
+        merged[first:last] = [*before, span, *after]
+    return tuple(merged)
+
+
+def price_changes(site: Site, state: SiteState, start: float, end: float) -> tuple[Floats, Floats]:
+    """The moments from `start` to before `end` at which the price changes, and each new price.
+
+    A time with neither a posted price nor a tariff has NaN.
+    """
+    changes: list[tuple[float, float]] = []
+
+    def from_tariff(since: float, until: float) -> None:
+        if since < until or not changes:
+            changes.extend(site.tariff.changes(since, until) if site.tariff else [(since, np.nan)])
+
+    reached = start
+    for span in state.prices[bisect_right(state.prices, start, key=lambda span: span.until) :]:
+        if span.start >= end:
+            break
+        if span.start > reached:
+            from_tariff(reached, span.start)
+        changes.append((max(span.start, start), span.per_kwh))
+        reached = span.until
+    from_tariff(reached, end)
+    moments, prices = np.array(changes).T
+    return moments, prices
+
+
+def mean_prices(moments: Floats, prices: Floats, edges: Floats) -> Floats:
+    """The mean price between each two `edges`, which lie at or after the first moment."""
+    knots = np.append(moments, max(edges[-1], moments[-1]) + 1)
+    area = np.concatenate([[0], np.cumsum(prices * np.diff(knots))])
+    return np.diff(np.interp(edges, knots, area)) / np.diff(edges)

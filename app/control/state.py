@@ -1,0 +1,134 @@
+"""Everything that the controller remembers of a site. This is a stored format.
+
+Times are seconds since the Unix epoch. Every value is plain, finite and fit for JSON. Only
+`SiteState`, its dictionaries and its sessions change in place; all else is replaced whole.
+"""
+
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+from app.site.spec import MAX_ENERGY_KWH, Phase
+
+SessionState = Literal["assigned", "plugged", "ended", "expired"]
+Outage = Literal["operator", "charger"]
+
+MET_WITHIN_KWH = 0.0005
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    at: float
+    energy_kwh: float
+
+
+@dataclass(frozen=True, slots=True)
+class Appetite:
+    """A car that was seen to draw less than it was offered is planned at `max_kw` for a while."""
+
+    max_kw: float
+    until: float
+
+
+@dataclass(slots=True)
+class Session:
+    id: str
+    state: SessionState
+    phase: Phase
+    slot: str  # while `assigned`, the driver's own first slot, which anyone may still take
+    arrival: float
+    departure: float
+    energy_kwh: float
+    departure_guessed: bool = False
+    energy_guessed: bool = False
+    max_kw: float | None = None  # the car's own limit
+    priority: bool = False
+    reason: str = ""  # why this phase
+    hold_until: float | None = None
+    plugged_at: float | None = None
+    ended_at: float | None = None
+    delivered_kwh: float = 0.0
+    cost: float = 0.0  # energy only, in the tariff's currency
+    setpoint_kw: float = 0.0
+    switched_at: float | None = None  # when the setpoint last went to or from zero
+    reading: Reading | None = None
+    # (moment, kWh offered since plug-in) at each recent change of setpoint, for late readings
+    offers: tuple[tuple[float, float], ...] = ()
+    # The reading that the next measure of the car's draw starts from, and the kWh offered by then
+    watched_from: tuple[Reading, float] | None = None
+    appetite: Appetite | None = None
+
+    @property
+    def ceiling_kwh(self) -> float:
+        """Where charging stops: at the demand, and never at a guess."""
+        return MAX_ENERGY_KWH if self.energy_guessed else self.energy_kwh
+
+    @property
+    def wants_energy(self) -> bool:
+        return self.ceiling_kwh - self.delivered_kwh > MET_WITHIN_KWH
+
+
+@dataclass(frozen=True, slots=True)
+class Limit:
+    """Lowers a circuit's limit for a while: each line's, the chargers' total, or both."""
+
+    id: str
+    circuit: str
+    start: float
+    until: float
+    line_kw: float | None = None
+    total_kw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class PriceSpan:
+    start: float
+    until: float
+    per_kwh: float
+
+
+@dataclass(frozen=True, slots=True)
+class SiteLoad:
+    """The last report of what a circuit feeds besides chargers."""
+
+    at: float
+    amps: tuple[float, float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class CarPlan:
+    start: float
+    end: float
+    kw: tuple[float, ...]  # one rate for each block of the plan
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    edges: tuple[int, ...] = ()  # block k runs from step number edges[k] up to edges[k + 1]
+    cars: dict[str, CarPlan] = field(default_factory=dict)  # only sessions that want energy
+    good_until: float = 0.0
+    uncontested: bool = False  # there is room for every car at full rate
+    fallback: str | None = None  # why this is the safe simple plan, if it is
+
+
+@dataclass(slots=True)
+class SiteState:
+    now: float  # the books are made up to here
+    sessions: dict[str, Session] = field(default_factory=dict)  # assigned or plugged
+    plan: Plan = field(default_factory=Plan)
+    turn: int = 0  # cars placed so far
+    outages: dict[str, tuple[Outage, ...]] = field(default_factory=dict)  # by slot
+    pinned_kw: dict[str, float] = field(default_factory=dict)  # by slot: draws beyond our control
+    limits: dict[str, Limit] = field(default_factory=dict)
+    prices: tuple[PriceSpan, ...] = ()  # in order, never overlapping
+    site_loads: dict[str, SiteLoad] = field(default_factory=dict)  # by circuit
+    quarter_kwh: dict[int, float] = field(default_factory=dict)  # recent quarter-hours, by start
+    peak_kw: dict[str, float] = field(default_factory=dict)  # of older quarter-hours, by YYYY-MM
+
+    def copy(self) -> Self:
+        """A state that can be changed without touching this one."""
+        twin = copy(self)
+        twin.sessions = {key: copy(session) for key, session in self.sessions.items()}
+        for name in ("outages", "pinned_kw", "limits", "site_loads", "quarter_kwh", "peak_kw"):
+            setattr(twin, name, dict(getattr(self, name)))
+        return twin

@@ -1,0 +1,98 @@
+"""What each line may carry: its rating, less temporary limits and the building's own load."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.control.state import SiteState
+from app.planning.problem import Floats, Ints, Supply
+from app.site.model import Site
+
+
+@dataclass(frozen=True)
+class OtherLoad:
+    """What a circuit is taken to feed besides chargers, on lines a, b and c."""
+
+    amps: tuple[float, ...]
+    silent: bool  # the meter is not heard from, so this is the worst case
+
+
+def other_loads(site: Site, state: SiteState) -> dict[str, OtherLoad]:
+    """By circuit, for those that have a meter or a stated worst case."""
+    loads = {}
+    for name, circuit in site.circuits.items():
+        report, worst_a = state.site_loads.get(name), circuit.other_load.worst_case_a
+        if report and state.now < silent_from(site, name, report.at):
+            loads[name] = OtherLoad(report.amps, silent=False)
+        elif report or worst_a is not None:
+            # With no stated worst case, only the circuit's own breaker bounds the load.
+            floor_a = site.to_amps(circuit.max_kw) if worst_a is None else worst_a
+            last = report.amps if report else (0.0, 0.0, 0.0)
+            loads[name] = OtherLoad(tuple(max(amps, floor_a) for amps in last), silent=True)
+    return loads
+
+
+def silent_from(site: Site, circuit: str, reported_at: float) -> float:
+    """The step boundary from which a report no longer counts."""
+    deadline = reported_at + 60 * site.circuits[circuit].other_load.silent_after_minutes
+    return math.ceil(deadline / site.step_s) * site.step_s
+
+
+def line_limits_kw(site: Site, state: SiteState, edges: Ints) -> Floats:
+    """R×B: what is left for chargers on each of `wiring.lines`, in blocks of steps.
+
+    A temporary limit counts for the whole of every block that it touches from now on.
+    """
+    limit_kw = np.repeat(site.wiring.max_kw[:, None], len(edges) - 1, axis=1)
+    rows = site.wiring.rows
+    for limit in state.limits.values():
+        touched = (edges[1:] * site.step_s > limit.start) & (edges[:-1] * site.step_s < limit.until)
+        for side, cap_kw in (("secondary", limit.line_kw), ("total", limit.total_kw)):
+            if cap_kw is not None:
+                lines = limit_kw[rows[limit.circuit, side]]
+                lines[:, touched] = np.minimum(lines[:, touched], cap_kw)
+    for name, load_kw in _loads_through_kw(site, state).items():
+        # The load's angle is unknown, so its whole magnitude comes off the limit.
+        limit_kw[rows[name, "secondary"]] -= load_kw[:, None]
+        if primary := site.circuits[name].primary:
+            # A primary line carries the difference of two secondary ones. All three keep one
+            # limit: only then can no car that stops drawing push a primary line over it.
+            limit_kw[rows[name, "primary"]] -= (load_kw.sum() - load_kw.min()) / primary.turns_ratio
+    return np.maximum(limit_kw, 0)
+
+
+def supply_for(site: Site, fixed_by_slot_kw: Mapping[str, float], limit_kw: Floats) -> Supply:
+    """The planner's view of the lines, without those that another line already protects."""
+    wiring, rows = site.wiring, site.wiring.rows
+    needed_kw = limit_kw.copy()
+    for name, circuit in site.circuits.items():
+        own_kw = limit_kw[rows[name, "secondary"]]
+        for above in circuit.path[1:]:
+            needed_kw[rows[name, "secondary"]][own_kw >= limit_kw[rows[above, "secondary"]]] = (
+                np.inf
+            )
+        if circuit.primary:
+            primary_kw = needed_kw[rows[name, "primary"]]
+            primary_kw[primary_kw * circuit.primary.turns_ratio >= 2 * own_kw.max(axis=0)] = np.inf
+    kept = np.isfinite(needed_kw).any(axis=1) & wiring.weights.any(axis=1)
+    fixed_kw = np.zeros(len(wiring.groups))
+    for slot, kw in fixed_by_slot_kw.items():
+        fixed_kw[site.slots[slot].group] += kw
+    return Supply(wiring.weights[kept], needed_kw[kept], fixed_kw, wiring.group_phase)
+
+
+def _loads_through_kw(site: Site, state: SiteState) -> dict[str, Floats]:
+    """A circuit carries what its own meter shows, and at least what the circuits below it do."""
+    own = {
+        name: np.array([site.to_kw(amps) for amps in load.amps])
+        for name, load in other_loads(site, state).items()
+    }
+    through: dict[str, Floats] = {}
+    loaded = {above for name in own for above in site.circuits[name].path}
+    for name in sorted(loaded, key=lambda name: (-len(site.circuits[name].path), name)):
+        through[name] = np.maximum(through.get(name, 0.0), own.get(name, 0.0))
+        if parent := site.circuits[name].parent:
+            through[parent] = through.get(parent, 0.0) + through[name]
+    return through

@@ -1,0 +1,68 @@
+"""Cutting the future into blocks of steps: fine nearby, coarse far ahead."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from app.control.state import SiteState
+from app.planning.problem import Cars, Floats, Ints
+from app.site.model import Site
+
+_GROWTH = 1.5  # of a block's distance from now, over the block before it
+_MANY_CARS = 60
+
+
+def every_step(site: Site, state: SiteState, cars: Cars) -> Ints:
+    """One block a step, up to the horizon or the last departure."""
+    last = _steps_ahead(site, state, cars.end_h, up=True).max(initial=1)
+    return site.step_at(state.now) + np.arange(min(last, site.horizon_steps) + 1)
+
+
+def full_rate_blocks(site: Site, state: SiteState, cars: Cars) -> Ints:
+    """Blocks in which "everyone at full rate until done" is exact to the step."""
+    done_h = np.minimum(cars.start_h + cars.need_kwh / np.maximum(cars.max_kw, 1e-9), cars.end_h)
+    ends = _steps_ahead(site, state, done_h, up=True)
+    starts = _steps_ahead(site, state, cars.start_h, up=False)
+    edges = {*ends.tolist(), *(ends - 1).tolist(), *starts.tolist()}
+    return _finished(site, state, edges, int(ends.max(initial=1)), ())
+
+
+def growing_blocks(site: Site, state: SiteState, cars: Cars, moments: Iterable[float] = ()) -> Ints:
+    """Blocks that grow with distance, and end where cars come and go and at `moments`.
+
+    A car that leaves inside a block still counts against all of it, so its departure gets an
+    edge of its own unless another is near.
+    """
+    ends = _steps_ahead(site, state, cars.end_h, up=True)
+    last = int(ends.max(initial=1))
+    nearness = 1.0 if len(cars) <= 6 else 1.12 if len(cars) <= _MANY_CARS else 1.4
+    edges = [0, 1]
+    for end in [*np.unique(ends).tolist(), None]:
+        while math.ceil(edges[-1] * _GROWTH) * 1.2 < (end or 0):
+            edges.append(math.ceil(edges[-1] * _GROWTH))
+        if end and end > edges[-1] * nearness:
+            edges.append(end)
+    if len(cars) <= _MANY_CARS:
+        edges += _steps_ahead(site, state, cars.start_h, up=False).tolist()
+    return _finished(site, state, set(edges), last, moments)
+
+
+def hours_ahead(site: Site, state: SiteState, edges: Ints) -> Floats:
+    return np.maximum(edges * site.step_s - state.now, 0) / 3600
+
+
+def _steps_ahead(site: Site, state: SiteState, hours: Floats, *, up: bool) -> Ints:
+    steps = (state.now % site.step_s + hours * 3600) / site.step_s
+    return (np.ceil(steps - 1e-7) if up else np.floor(steps + 1e-7)).astype(np.int64)
+
+
+def _finished(
+    site: Site, state: SiteState, edges: set[int], last: int, moments: Iterable[float]
+) -> Ints:
+    """Step numbers from offsets, with an edge on both sides of each moment and limit change."""
+    first, last = site.step_at(state.now), max(last, 1)
+    changes = [moment for limit in state.limits.values() for moment in (limit.start, limit.until)]
+    for moment in (*moments, *changes):
+        edges |= {site.step_at(moment) - first, math.ceil(moment / site.step_s) - first}
+    return first + np.array(sorted({0, 1, last} | {edge for edge in edges if 0 < edge < last}))

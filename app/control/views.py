@@ -1,0 +1,152 @@
+"""What a settled state means for people: plans step by step, and how each car is doing."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from app.control import books, demands
+from app.control.state import Session, SiteState
+from app.control.supply import line_limits_kw
+from app.planning.problem import Floats
+from app.site.model import Site
+from app.site.wiring import PHASES, Line
+
+# Why a car is getting the power that it is, or none.
+Status = Literal[
+    "awaited",  # assigned, and not plugged in yet
+    "charging",
+    "complete",  # its demand is met
+    "not_drawing",  # offered power, but it takes none
+    "waiting_for_capacity",  # the lines are full, and others are more urgent
+    "waiting_for_price",  # a later time is cheaper, in energy or in the month's peak
+    "out_of_service",
+    "closed",
+]
+
+_SHORT_ABOVE_KWH = 0.005  # less is the solver's tolerance
+
+
+@dataclass(frozen=True)
+class Progress:
+    status: Status
+    delivered_kwh: float
+    planned_kwh: float  # by departure, with what is already delivered
+    shortfall_kwh: float
+    ready_at: float | None  # when the plan meets the demand; None if it never does, or has
+
+
+@dataclass(frozen=True)
+class LinePlan:
+    line: Line
+    limit_kw: Floats  # left for chargers in each step
+    load_kw: Floats
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Every array starts at the current step. Only the sessions' differ in length."""
+
+    start: float
+    session_kw: dict[str, Floats]
+    phase_kw: dict[str, Floats]
+    lines: list[LinePlan]  # a circuit's `total` only while a limit caps it
+
+
+def progress(site: Site, state: SiteState, session: Session, now: float | None = None) -> Progress:
+    """`now` may lie after `state.now`; the car is then taken to have followed its setpoint."""
+    delivered_kwh = session.delivered_kwh + books.drawn_kwh(session, max((now or 0) - state.now, 0))
+    owed_kwh = max(session.energy_kwh - session.delivered_kwh, 0)
+    coming_kwh, ready_at = _outlook(site, state, session, owed_kwh)
+    if owed_kwh - coming_kwh < _SHORT_ABOVE_KWH:
+        coming_kwh = owed_kwh
+    planned_kwh = max(session.delivered_kwh + coming_kwh, delivered_kwh)
+    shortfall_kwh = 0.0 if session.energy_guessed else max(session.energy_kwh - planned_kwh, 0)
+    status = _status(site, state, session, delivered_kwh)
+    return Progress(status, delivered_kwh, planned_kwh, round(shortfall_kwh, 9), ready_at)
+
+
+def session_kw(site: Site, state: SiteState, session: Session) -> Floats:
+    """A car's rate in each step from the current one, up to the horizon, less trailing zeros."""
+    first = site.step_at(state.now)
+    kw = np.zeros(site.horizon_steps)
+    if car := state.plan.cars.get(session.id):
+        edges = np.clip(np.array(state.plan.edges) - first, 0, len(kw))
+        kw[edges[0] : edges[-1]] = np.repeat(car.kw, np.diff(edges))
+        kw[: max(site.step_at(car.start) - first, 0)] = 0
+        kw[max(math.ceil(car.end / site.step_s) - first, 0) if car.end > state.now else 0 :] = 0
+        kw *= session.wants_energy
+    if session.state == "plugged":
+        kw[0] = session.setpoint_kw
+    used = np.flatnonzero(kw)
+    return kw[: used[-1] + 1 if len(used) else 0]
+
+
+def schedule(site: Site, state: SiteState) -> Schedule:
+    rates = {key: session_kw(site, state, session) for key, session in state.sessions.items()}
+    steps = max([1, *map(len, rates.values())])
+    group_kw = np.zeros((len(site.wiring.groups), steps))
+    for slot, pinned_kw in state.pinned_kw.items():
+        group_kw[site.slots[slot].group] += pinned_kw
+    for key, kw in rates.items():
+        if (slot := state.sessions[key].slot) not in state.pinned_kw:
+            group_kw[site.slots[slot].group, : len(kw)] += kw
+    first = site.step_at(state.now)
+    limit_kw = line_limits_kw(site, state, first + np.arange(steps + 1))
+    load_kw = np.abs(site.wiring.weights @ group_kw)
+    lines = [
+        LinePlan(line, limit, load)
+        for line, limit, load in zip(site.wiring.lines, limit_kw, load_kw, strict=True)
+        if np.isfinite(limit).any()
+    ]
+    phase_kw: dict[str, Floats] = {
+        phase: group_kw[site.wiring.group_phase == index].sum(axis=0)
+        for index, phase in enumerate(PHASES)
+    }
+    return Schedule(first * site.step_s, rates, phase_kw, lines)
+
+
+def _outlook(
+    site: Site, state: SiteState, session: Session, owed_kwh: float
+) -> tuple[float, float | None]:
+    """The energy that the plan still has for a car, and when that meets its demand."""
+    if session.id not in state.sessions or not owed_kwh:
+        return 0.0, None
+    if car := state.plan.cars.get(session.id):
+        start, end = max(car.start, state.now), car.end
+        spans = [
+            (max(since * site.step_s, start), min(until * site.step_s, end), kw)
+            for since, until, kw in zip(
+                state.plan.edges, state.plan.edges[1:], car.kw, strict=False
+            )
+            if kw
+        ]
+    elif session.slot in state.pinned_kw:
+        spans = [(*demands.window(site, session, state.now), session.setpoint_kw)]
+    else:
+        spans = []
+    coming_kwh = 0.0
+    for since, until, kw in spans:
+        kwh = kw * max(until - since, 0) / 3600
+        if kwh and coming_kwh + kwh > owed_kwh - _SHORT_ABOVE_KWH:
+            return owed_kwh, min(since + 3600 * (owed_kwh - coming_kwh) / kw, until)
+        coming_kwh += kwh
+    return coming_kwh, None
+
+
+def _status(site: Site, state: SiteState, session: Session, delivered_kwh: float) -> Status:
+    if session.state != "plugged":
+        return "awaited" if session.state == "assigned" else "closed"
+    if not session.wants_energy or delivered_kwh >= session.ceiling_kwh:
+        return "complete"
+    if session.slot in state.outages:
+        return "out_of_service"
+    if session.appetite and not session.appetite.max_kw:
+        return "not_drawing"
+    if session.setpoint_kw:
+        return "charging"
+    capped = any(limit.start <= state.now for limit in state.limits.values())
+    if site.spec.objective == "cost" and not capped:
+        return "waiting_for_price"
+    return "waiting_for_capacity"
