@@ -33,6 +33,10 @@ def load_site(path: Path) -> Site:
         raise UserError(f"{path}: {error}") from None
 
 
+def parse_site(text: str) -> Site:
+    return build_site(yaml.safe_load(text))
+
+
 def build_site(keys: Any) -> Site:
     """A site from the keys of a site file."""
     if not isinstance(keys, dict):
