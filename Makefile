@@ -1,0 +1,52 @@
+# Every target sets up what it needs in .venv. Pass more to a target's command with ARGS="...".
+
+NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.14; do \
+	$$name $(NEW_ENOUGH) 2>/dev/null && echo $$name && break; done)
+BIN = .venv/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: run test lint bench openapi constraints
+
+run: .venv/.run
+	$(BIN)/phasewise demo $(ARGS)
+
+test: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m tools.openapi check $(ARGS)
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
+
+# Writes docs/openapi.json anew, unless that would break a client.
+openapi: .venv/.dev
+	$(BIN)/python -m tools.openapi write
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/pip install --quiet --editable '.[dev,gurobi]'
+	{ head -n 1 constraints.txt; build/pins/bin/pip freeze --exclude-editable; } > build/pins.txt
+	mv build/pins.txt constraints.txt
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "phasewise needs Python 3.11 or later" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv; the first time takes a minute or two."
+	@$(INSTALL) --editable .
+	@touch $@
+
+# ECOS has no wheel for Python 3.13 and later. Only the comparison with the paper needs it.
+.venv/.dev: .venv/.run
+	@$(INSTALL) --editable '.[dev]'
+	@$(INSTALL) ecos || echo "ECOS could not be compiled; going on without it." >&2
+	@touch $@
