@@ -1,0 +1,93 @@
+"""The one source of a site's time. Rate limits, leases and timeouts use real time instead."""
+
+import time
+from abc import ABC, abstractmethod
+
+from sqlalchemy import Connection
+
+from app.store import sites
+
+_SKEW_IGNORED_S = 2
+
+
+class Clock(ABC):
+    name: str
+    speed: float = 1  # its seconds in one real second; 0 if it moves only when told to
+    simulated = True  # no step is ever skipped, however far it moves
+
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    def resume(self, connection: Connection) -> None:
+        """Carries on from where the database was left."""
+
+    def compare(self, server_now: float, asked_at: float) -> None:  # noqa: B027
+        """Takes note of the database server's time, which was asked for at `asked_at`."""
+
+
+class RealClock(Clock):
+    """This machine's time, or the database server's where they differ: replicas must agree."""
+
+    name = "real"
+    simulated = False
+
+    def __init__(self) -> None:
+        self._skew_s = 0.0
+
+    def now(self) -> float:
+        return time.time() + self._skew_s
+
+    def resume(self, connection: Connection) -> None:
+        asked_at = time.time()
+        self.compare(sites.server_now(connection), asked_at)
+
+    def compare(self, server_now: float, asked_at: float) -> None:
+        least_s, most_s = server_now - time.time(), server_now - asked_at
+        for skew_s in (0.0, self._skew_s):
+            if least_s - _SKEW_IGNORED_S <= skew_s <= most_s + _SKEW_IGNORED_S:
+                self._skew_s = skew_s
+                return
+        self._skew_s = least_s
+
+
+class ManualClock(Clock):
+    """Stored in the database. `start` seeds an empty one."""
+
+    name = "manual"
+    speed = 0
+
+    def __init__(self, start: float | None = None) -> None:
+        self._now = float(int(time.time())) if start is None else start
+
+    def now(self) -> float:
+        return self._now
+
+    def resume(self, connection: Connection) -> None:
+        reached = sites.booked_until(connection)
+        start = self._now if reached is None else reached
+        sites.seed_clock(connection, start)
+        self._now = sites.move_clock(connection, reached or 0.0)
+
+    def moved(self, to: float) -> None:
+        self._now = max(self._now, to)
+
+
+class FastClock(Clock):
+    """Runs `speed` times as fast as real time, in one process."""
+
+    name = "fast"
+
+    def __init__(self, start: float, speed: float) -> None:
+        self.speed = speed
+        self.set(start)
+
+    def now(self) -> float:
+        start, began = self._origin
+        return start + self.speed * (time.monotonic() - began)
+
+    def resume(self, connection: Connection) -> None:
+        self.set(max(self._origin[0], sites.booked_until(connection) or 0.0))
+
+    def set(self, now: float) -> None:
+        self._origin = (now, time.monotonic())

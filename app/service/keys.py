@@ -1,0 +1,161 @@
+"""Making, revoking and recognising API keys and session tokens."""
+
+import hashlib
+import hmac
+import secrets
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, get_args
+
+from sqlalchemy import Connection
+
+from app.control.errors import Invalid, NotFound
+from app.service.threads import Threads
+from app.site.model import Site
+from app.site.spec import SiteSpec
+from app.store import channel, keys, schema, sessions, sites
+from app.store.database import Database, storable
+from app.store.keys import Key, Role
+
+__all__ = ["Key", "Keys", "Role", "SessionToken", "Verifier", "digest"]
+
+KEY_PREFIX = "pwk_"
+TOKEN_PREFIX = "pws_"
+MAX_NAME_LENGTH = 200
+ENVIRONMENT_KEY = Key("environment", "operator", "PHASEWISE_OPERATOR_KEY")
+_REVOKED_TOPIC = "revoked"
+_REMEMBERED = 20_000
+
+
+@dataclass(frozen=True)
+class SessionToken:
+    site: str
+    session_id: str
+
+
+def digest(secret: str) -> bytes:
+    """Keys and tokens are long and random, so a fast hash is as safe as a slow one."""
+    return hashlib.sha256(secret.encode(errors="surrogatepass")).digest()
+
+
+class Keys:
+    """Every method blocks."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def create(
+        self,
+        role: Role,
+        *,
+        name: str | None = None,
+        site: str | None = None,
+        charger: str | None = None,
+    ) -> tuple[Key, str]:
+        """The key, and its secret, which cannot be had again."""
+        if role not in get_args(Role):
+            raise Invalid("role", f"must be one of {', '.join(get_args(Role))}")
+        if name and (len(name) > MAX_NAME_LENGTH or not storable(name)):
+            raise Invalid("name", f"must be plain text of {MAX_NAME_LENGTH} characters at most")
+        if (role == "charger") != (charger is not None):
+            raise Invalid("charger", "a charger key names its charger, and no other key does")
+        with self._database.transaction() as connection:
+            if site is not None or charger is not None:
+                site = _site_for(sites.specs(connection), site, charger)
+            return _add(connection, role, name, site, charger)
+
+    def create_first(self) -> str | None:
+        """An operator key's secret, if there was no key that opens everything."""
+        with self._database.transaction(patient=True) as connection:
+            schema.lock(connection)
+            if any(key.role == "operator" and not key.site for key in keys.listed(connection)):
+                return None
+            return _add(connection, "operator", "first start")[1]
+
+    def list(self, site: str | None = None) -> list[Key]:
+        """With `site`, only the keys that are bound to it."""
+        with self._database.reading() as connection:
+            return keys.listed(connection, site)
+
+    def revoke(self, key_id: str, site: str | None = None) -> None:
+        """With `site`, only a key that is bound to it."""
+        with self._database.transaction() as connection:
+            if not keys.remove(connection, key_id, site):
+                raise NotFound("id", "there is no such key")
+            channel.notify(connection, _REVOKED_TOPIC, key_id)
+
+
+class Verifier:
+    """Remembers the secrets that it has recognised, by hash, until a key is revoked."""
+
+    def __init__(
+        self, database: Database, news: channel.Channel, threads: Threads, operator_key: str | None
+    ) -> None:
+        self._database, self._news, self._threads = database, news, threads
+        self._operator_hash = digest(operator_key) if operator_key else b""
+        self._known: dict[bytes, Key | SessionToken] = {}
+        news.listen(_REVOKED_TOPIC, self._forget)
+
+    async def verify(self, secret: str) -> Key | SessionToken | None:
+        hashed = digest(secret)
+        if hmac.compare_digest(hashed, self._operator_hash):
+            return ENVIRONMENT_KEY
+        if not secret.startswith((KEY_PREFIX, TOKEN_PREFIX)):
+            return None
+        # While the database is down, nothing can be revoked.
+        trusted = await self._news.caught_up() or self._news.fault
+        known = self._known
+        if trusted and hashed in known:
+            return known[hashed]
+        look_up = self._key if secret.startswith(KEY_PREFIX) else self._token
+        if found := await self._threads.query(partial(look_up, hashed)):
+            if len(known) >= _REMEMBERED:
+                del known[next(iter(known))]
+            known[hashed] = found
+        return found
+
+    def _forget(self, _: Any) -> None:
+        self._known = {}  # a new one, which no look-up under way can write to
+
+    def _key(self, hashed: bytes) -> Key | None:
+        with self._database.reading() as connection:
+            found = keys.by_hash(connection, hashed)
+        return found[0] if found and hmac.compare_digest(found[1], hashed) else None
+
+    def _token(self, hashed: bytes) -> SessionToken | None:
+        with self._database.reading() as connection:
+            found = sessions.by_token(connection, hashed)
+        return SessionToken(*found[:2]) if found and hmac.compare_digest(found[2], hashed) else None
+
+
+def _add(
+    connection: Connection,
+    role: Role,
+    name: str | None,
+    site: str | None = None,
+    charger: str | None = None,
+) -> tuple[Key, str]:
+    key = Key(secrets.token_hex(8), role, name, site, charger, time.time())
+    # 216 bits in 40 characters: OCPP 2.0.1 chargers need take no longer password.
+    secret = KEY_PREFIX + secrets.token_urlsafe(27)
+    keys.add(connection, key, digest(secret))
+    return key, secret
+
+
+def _site_for(specs: dict[str, str], site: str | None, charger: str | None) -> str:
+    """The site that a key is bound to. A charger's key is always bound to that charger's."""
+    if site is not None and site not in specs:
+        raise Invalid("site", f"there is no site {site!r}; a site is known once it has been served")
+    candidates = list(specs) if site is None else [site]
+    if charger is not None:
+        candidates = [
+            name
+            for name in candidates
+            if charger in Site(SiteSpec.model_validate_json(specs[name])).chargers
+        ]
+    if not candidates:
+        raise Invalid("charger", f"no site that was served has a charger {charger!r}")
+    if len(candidates) > 1:
+        raise Invalid("site", f"several sites have a charger {charger!r}; name one")
+    return candidates[0]

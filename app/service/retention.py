@@ -1,0 +1,64 @@
+"""Deleting old sessions and energy records."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Collection
+from functools import partial
+
+from app.service.clock import Clock
+from app.service.threads import Threads
+from app.store import energy, sessions
+from app.store.database import Database
+from app.store.errors import Unavailable
+
+DEFAULT_DAYS = 730
+_DAY_S = 86_400
+_BATCH = 2000
+_EVERY_S = 3600  # on the service's clock
+_LOOK_EVERY_S = 1
+
+log = logging.getLogger(__name__)
+
+
+def prune(database: Database, site_id: str, before: float) -> int:
+    """Deletes the sessions that ended before a moment, in short transactions, and counts them."""
+    total, deleted = 0, _BATCH
+    while deleted == _BATCH:
+        with database.transaction() as connection:
+            deleted = sessions.prune(connection, site_id, before, _BATCH)
+            energy.prune(connection, site_id, before)
+        total += deleted
+    return total
+
+
+async def keep_pruning(
+    database: Database, threads: Threads, clock: Clock, site_ids: Collection[str], days: float
+) -> None:
+    pruned_at, trusted = -float("inf"), _TrustedTime(clock)
+    while True:
+        if (now := trusted.now()) >= pruned_at + _EVERY_S:
+            try:
+                for site_id in site_ids:
+                    before = now - days * _DAY_S
+                    if count := await threads.query(partial(prune, database, site_id, before)):
+                        log.info("pruned old sessions", extra={"site": site_id, "count": count})
+            except Unavailable:
+                pass
+            except Exception:  # pruning is tried again, and must never stop the service
+                log.exception("cannot prune old sessions")
+            pruned_at = now
+        await asyncio.sleep(_LOOK_EVERY_S)
+
+
+class _TrustedTime:
+    """A real clock that leaps ahead must not wipe out the history, so leaps do not count."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._origin = clock.now() - time.monotonic()
+
+    def now(self) -> float:
+        if self._clock.simulated:
+            return self._clock.now()
+        return min(self._clock.now(), self._origin + time.monotonic())

@@ -1,0 +1,76 @@
+"""Putting a site file in force, which may differ from the one that the state was made under."""
+
+import logging
+
+from sqlalchemy import Connection
+
+from app.control.controller import Controller
+from app.control.state import Plan, SiteState
+from app.service.keeper import Keeper, Work, spec_of
+from app.site.errors import UserError
+from app.site.model import Site
+from app.store import codec, sites
+
+log = logging.getLogger(__name__)
+
+
+def add_site(connection: Connection, site: Site, now: float) -> None:
+    sites.add(
+        connection,
+        site.id,
+        spec=spec_of(site),
+        state=codec.encode_state(SiteState(now)),
+        revision=1,
+        version=1,
+        booked_until=now,
+        wake_at=(site.step_at(now) + 1) * site.step_s,
+    )
+
+
+def rewire(connection: Connection, keeper: Keeper, new: Site) -> None:
+    """Closes the books under the old file and plans afresh under the new, or refuses."""
+    before = keeper.lock(connection)
+    assert before is not None
+    past = keeper.controller_at_now(before)
+    old, state = past.site, past.state
+    _check_nothing_is_lost(new, state)
+    _move_drivers_on_their_way(past, new)
+
+    state.plan = Plan()
+    state.outages = {slot: why for slot, why in state.outages.items() if slot in new.slots}
+    state.pinned_kw = {slot: kw for slot, kw in state.pinned_kw.items() if slot in new.slots}
+    for session in state.sessions.values():
+        session.phase = new.slots[session.slot].phase
+    controller = Controller(keeper.planner(new), state)
+    controller.journal = past.journal
+    controller.replan()
+    keeper.store(before, Work(controller, connection))
+    log.info("the site file has changed", extra={"site": old.id})
+
+
+def _check_nothing_is_lost(new: Site, state: SiteState) -> None:
+    def refuse(cause: str, remedy: str) -> UserError:
+        advice = f"start with the old file and {remedy} first"
+        return UserError(f"site {new.id!r}: the site file {cause}; {advice}")
+
+    for session in state.sessions.values():
+        if session.state == "plugged" and session.slot not in new.slots:
+            cause = f"no longer has slot {session.slot!r}, where a car is plugged in"
+            raise refuse(cause, f"end session {session.id}")
+    for limit in state.limits.values():
+        if limit.circuit not in new.circuits:
+            cause = f"no longer has circuit {limit.circuit!r}, which is under a temporary limit"
+            raise refuse(cause, f"lift limit {limit.id}")
+    for circuit in state.site_loads:
+        if circuit not in new.circuits:
+            cause = f"no longer has circuit {circuit!r}, whose other load is being reported"
+            raise refuse(cause, "delete that site load")
+
+
+def _move_drivers_on_their_way(past: Controller, new: Site) -> None:
+    """A driver who was sent to a slot that goes, or changes phase, gets another or expires."""
+    outages = dict(past.state.outages)
+    for name, slot in past.site.slots.items():
+        if name not in new.slots or new.slots[name].phase != slot.phase:
+            past.set_outage(name, True)
+    past.state.outages = outages

@@ -1,0 +1,35 @@
+"""A site as one commit left it."""
+
+from dataclasses import dataclass, fields, replace
+
+from app.control.state import Session, SiteState
+from app.site.model import Site
+
+# These move with every reading and every second, and no schedule shows them.
+_SESSION_BOOKS = {"delivered_kwh", "cost", "reading", "offers", "watched_from"}
+_SESSION_FIELDS = [field.name for field in fields(Session) if field.name not in _SESSION_BOOKS]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Shared by all readers: never change `state`, but copy it."""
+
+    site: Site
+    state: SiteState
+    version: int  # grows when the schedule, a session's terms, a slot or a condition changes
+    revision: int  # grows with every change, those of the books included
+
+
+def looks_the_same(site: Site, before: SiteState, after: SiteState) -> bool:
+    """True when two states differ in nothing but their books."""
+    return _outline(site, before) == _outline(site, after)
+
+
+def _outline(site: Site, state: SiteState) -> object:
+    sessions = [
+        [session.wants_energy, *(getattr(session, name) for name in _SESSION_FIELDS)]
+        for session in state.sessions.values()
+    ]
+    plan = replace(state.plan, good_until=0.0)
+    rest = replace(state, now=0.0, sessions={}, plan=plan, quarter_kwh={}, peak_kw={})
+    return site.step_at(state.now), sessions, rest

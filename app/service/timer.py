@@ -1,0 +1,91 @@
+"""Runs each site's steps on time. Every replica tries, and whichever locks the site first does."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from app.service.clock import Clock
+from app.service.keeper import SITE_TOPIC, Keeper
+from app.service.threads import Threads
+from app.store import sites
+from app.store.channel import Channel
+from app.store.database import Database
+from app.store.errors import Unavailable
+
+_LOOK_EVERY_S = 1.0
+_SLOW_STEP_S = 0.1  # after this long, the next site no longer waits its turn
+_SET_BACK_S = 60
+
+log = logging.getLogger(__name__)
+
+
+class Timer:
+    def __init__(
+        self, keepers: Mapping[str, Keeper], database: Database, clock: Clock, threads: Threads
+    ) -> None:
+        self._keepers, self._database = keepers, database
+        self._clock, self._threads = clock, threads
+        self._stepping: set[str] = set()
+        self._look_again = asyncio.Event()
+
+    async def run(self, news: Channel) -> None:
+        with news.listening(SITE_TOPIC, self._heard):
+            async with asyncio.TaskGroup() as steps:
+                while True:
+                    self._look_again.clear()
+                    wait_s = _LOOK_EVERY_S
+                    try:
+                        wait_s = await self._start_due(steps)
+                    except Unavailable:
+                        pass
+                    except Exception:  # the timer must outlive any one fault
+                        log.exception("cannot tell which steps are due")
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(wait_s):
+                            await self._look_again.wait()
+
+    async def _start_due(self, steps: asyncio.TaskGroup) -> float:
+        """Returns how long to wait before looking again."""
+        wakeups = await self._threads.query(self._wakeups)
+        now = self._clock.now()
+        due = [name for name, at in wakeups.items() if at <= now and name not in self._stepping]
+        # Replicas go through the sites in different orders, and so share them out.
+        random.shuffle(due)
+        for site_id in due:
+            self._stepping.add(site_id)
+            await asyncio.wait([steps.create_task(self._step(site_id))], timeout=_SLOW_STEP_S)
+        coming = [at for at in wakeups.values() if at > now]
+        if not coming or not self._clock.speed:
+            return _LOOK_EVERY_S
+        return (min(coming) - self._clock.now()) / self._clock.speed + 0.001
+
+    def _wakeups(self) -> dict[str, float]:
+        with self._database.reading() as connection:
+            if not self._clock.simulated:
+                asked_at = time.time()
+                self._clock.compare(sites.server_now(connection), asked_at)
+            now = self._clock.now()
+            ahead_s = float("inf") if self._clock.simulated else _SET_BACK_S
+            return sites.wakeups(connection, self._keepers, now, self._soon(), ahead_s)
+
+    async def _step(self, site_id: str) -> None:
+        try:
+            await self._threads.in_turn(site_id, partial(Keeper.step, self._keepers[site_id]))
+        except Unavailable as error:
+            log.warning("a step must wait", extra={"site": site_id, "cause": str(error)})
+        except Exception:  # one site's fault must not stop the others' steps
+            log.exception("a step failed", extra={"site": site_id})
+        finally:
+            self._stepping.discard(site_id)
+
+    def _soon(self) -> float:
+        return self._clock.now() + _LOOK_EVERY_S * self._clock.speed
+
+    def _heard(self, message: Any) -> None:
+        if message is None or (self._clock.speed and message[2] <= self._soon()):
+            self._look_again.set()

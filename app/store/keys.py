@@ -1,0 +1,50 @@
+"""API keys. Only their hashes are stored."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Literal
+
+from sqlalchemy import Connection, delete, insert, select
+
+from app.store.database import storable
+from app.store.tables import keys
+
+Role = Literal["operator", "entry", "charger"]
+
+
+@dataclass(frozen=True)
+class Key:
+    id: str
+    role: Role
+    name: str | None = None
+    site: str | None = None  # the one site that it opens; None for all
+    charger: str | None = None
+    created_at: float = 0.0
+
+
+_COLUMNS = [keys.c[field.name] for field in fields(Key)]
+
+
+def add(connection: Connection, key: Key, secret_hash: bytes) -> None:
+    connection.execute(insert(keys), asdict(key) | {"hash": secret_hash})
+
+
+def by_hash(connection: Connection, secret_hash: bytes) -> tuple[Key, bytes] | None:
+    """The key, and its stored hash."""
+    query = select(*_COLUMNS, keys.c.hash).where(keys.c.hash == secret_hash)
+    row = connection.execute(query).first()
+    return None if row is None else (Key(*row[:-1]), row.hash)
+
+
+def listed(connection: Connection, site: str | None = None) -> list[Key]:
+    """The oldest first. With `site`, only those that are bound to it."""
+    query = select(*_COLUMNS).order_by(keys.c.created_at, keys.c.id)
+    if site is not None:
+        query = query.where(keys.c.site == site)
+    return [Key(*row) for row in connection.execute(query)]
+
+
+def remove(connection: Connection, key_id: str, site: str | None = None) -> bool:
+    statement = delete(keys).where(keys.c.id == key_id)
+    if site is not None:
+        statement = statement.where(keys.c.site == site)
+    return storable(key_id) and connection.execute(statement).rowcount > 0

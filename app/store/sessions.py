@@ -1,0 +1,141 @@
+"""Sessions by id, token and filter."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, select, tuple_
+from sqlalchemy.dialects.postgresql import insert
+
+from app.control.state import Session, SessionState
+from app.site.spec import Phase
+from app.store.codec import decode_session, encode_session
+from app.store.database import storable
+from app.store.tables import sessions
+
+Position = tuple[float, int]  # a session's place in a list: its arrival, and its number
+
+
+@dataclass(frozen=True)
+class Credentials:
+    token_hash: bytes | None = None
+    retry_hash: bytes | None = None
+    request_hash: bytes | None = None
+
+
+@dataclass(frozen=True)
+class SessionFilter:
+    states: tuple[SessionState, ...] = ()  # any of these; empty for all
+    slot: str | None = None
+    phase: Phase | None = None
+    since: float | None = None  # arrived at or after
+    until: float | None = None  # arrived before
+
+
+class Stored(NamedTuple):
+    site: str
+    session: Session  # while it is open, the site's state has a newer one
+
+
+_KEPT_CURRENT = ("state", "slot", "phase", "arrival", "ended_at", "record")
+_INSERT = insert(sessions)
+_UPSERT = _INSERT.on_conflict_do_update(
+    index_elements=["id"], set_={name: _INSERT.excluded[name] for name in _KEPT_CURRENT}
+)
+_BY_ID = select(sessions.c.site, sessions.c.record).where(sessions.c.id == bindparam("id"))
+_BY_TOKEN = select(sessions.c.site, sessions.c.id, sessions.c.token_hash).where(
+    sessions.c.token_hash == bindparam("hash")
+)
+_BY_RETRY = select(sessions.c.record, sessions.c.request_hash).where(
+    sessions.c.site == bindparam("site"), sessions.c.retry_hash == bindparam("hash")
+)
+
+
+def listed_as(session: Session) -> dict[str, object]:
+    """The columns that lists filter on. A driver who never plugged in had no slot."""
+    return {
+        "state": session.state,
+        "slot": None if session.plugged_at is None else session.slot,
+        "phase": session.phase,
+        "arrival": session.arrival,
+        "ended_at": session.ended_at,
+    }
+
+
+def save(
+    connection: Connection,
+    site_id: str,
+    changed: Iterable[Session],
+    credentials: Mapping[str, Credentials],
+) -> None:
+    """Credentials count only for sessions that are new."""
+    rows = [
+        {"id": session.id, "site": site_id, "record": encode_session(session)}
+        | listed_as(session)
+        | asdict(credentials.get(session.id, Credentials()))
+        for session in changed
+    ]
+    if rows:
+        connection.execute(_UPSERT, rows)
+
+
+def by_id(connection: Connection, session_id: str) -> Stored | None:
+    row = connection.execute(_BY_ID, {"id": session_id}).first() if storable(session_id) else None
+    return None if row is None else Stored(row.site, decode_session(row.record))
+
+
+def by_token(connection: Connection, token_hash: bytes) -> tuple[str, str, bytes] | None:
+    """The site, the session's id and the stored hash."""
+    row = connection.execute(_BY_TOKEN, {"hash": token_hash}).first()
+    return None if row is None else (row.site, row.id, row.token_hash)
+
+
+def by_retry(
+    connection: Connection, site_id: str, retry_hash: bytes
+) -> tuple[Session, bytes] | None:
+    """The session that an Idempotency-Key made, and the hash of that request."""
+    row = connection.execute(_BY_RETRY, {"site": site_id, "hash": retry_hash}).first()
+    return None if row is None else (decode_session(row.record), row.request_hash)
+
+
+def page(
+    connection: Connection, site_id: str, only: SessionFilter, after: Position | None, limit: int
+) -> list[tuple[Position, Session]]:
+    """The latest arrivals first."""
+    if not storable(only.slot):
+        return []
+    column = sessions.c
+    conditions: list[ColumnElement[bool]] = [column.site == site_id]
+    if only.states:
+        conditions.append(column.state.in_(only.states))
+    if only.slot is not None:
+        conditions.append(column.slot == only.slot)
+    if only.phase is not None:
+        conditions.append(column.phase == only.phase)
+    if only.since is not None:
+        conditions.append(column.arrival >= only.since)
+    if only.until is not None:
+        conditions.append(column.arrival < only.until)
+    if after is not None:
+        conditions.append(tuple_(column.arrival, column.number) < after)
+    query = select(column.arrival, column.number, column.record).where(*conditions)
+    query = query.order_by(column.arrival.desc(), column.number.desc()).limit(limit)
+    return [
+        ((row.arrival, row.number), decode_session(row.record)) for row in connection.execute(query)
+    ]
+
+
+def ended_between(
+    connection: Connection, site_id: str, since: float, until: float
+) -> list[Session]:
+    """In the order in which they ended."""
+    column = sessions.c
+    query = select(column.record).order_by(column.ended_at, column.number)
+    query = query.where(column.site == site_id, column.ended_at >= since, column.ended_at < until)
+    return [decode_session(record) for record in connection.scalars(query)]
+
+
+def prune(connection: Connection, site_id: str, before: float, at_most: int) -> int:
+    old = select(sessions.c.id).where(sessions.c.site == site_id, sessions.c.ended_at < before)
+    batch = old.limit(at_most).with_for_update(skip_locked=True)
+    return connection.execute(delete(sessions).where(sessions.c.id.in_(batch))).rowcount

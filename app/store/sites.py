@@ -1,0 +1,108 @@
+"""Each site's row, whose lock orders that site's writes, and the manual clock's."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from sqlalchemy import (
+    Connection,
+    Double,
+    Select,
+    Text,
+    any_,
+    bindparam,
+    case,
+    cast,
+    extract,
+    func,
+    select,
+    update,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, insert
+
+from app.store.tables import clock, sites
+
+
+class SiteRow(NamedTuple):
+    revision: int
+    version: int
+    spec: str | None  # like `state`, None when the caller already has this revision
+    state: str | None
+    manual_now: float | None
+    server_now: float
+
+
+_SERVER_NOW = cast(extract("epoch", func.clock_timestamp()), Double)
+_IS_NEWS = sites.c.revision != bindparam("known")
+_READ = select(
+    sites.c.revision,
+    sites.c.version,
+    case((_IS_NEWS, sites.c.spec)),
+    case((_IS_NEWS, sites.c.state)),
+    select(clock.c.now).scalar_subquery(),
+    _SERVER_NOW,
+).where(sites.c.id == bindparam("site"))
+_LOCK = _READ.with_for_update(of=sites, key_share=True)
+_CLAIM = _READ.with_for_update(of=sites, key_share=True, skip_locked=True)
+_SAVE = update(sites).where(sites.c.id == bindparam("site"))
+_MOVE_CLOCK = (
+    update(clock).values(now=func.greatest(clock.c.now, bindparam("to"))).returning(clock.c.now)
+)
+
+
+def read(connection: Connection, site_id: str, known: int) -> SiteRow | None:
+    return _row(connection, _READ, site_id, known)
+
+
+def lock(connection: Connection, site_id: str, known: int, *, wait: bool = True) -> SiteRow | None:
+    """Without `wait`, None if another transaction has the site."""
+    return _row(connection, _LOCK if wait else _CLAIM, site_id, known)
+
+
+def add(connection: Connection, site_id: str, **columns: Any) -> None:
+    connection.execute(insert(sites).on_conflict_do_nothing(), {"id": site_id, **columns})
+
+
+def save(connection: Connection, site_id: str, **columns: Any) -> None:
+    connection.execute(_SAVE, {"site": site_id, **columns})
+
+
+def specs(connection: Connection) -> dict[str, str]:
+    return {row.id: row.spec for row in connection.execute(select(sites.c.id, sites.c.spec))}
+
+
+def wakeups(
+    connection: Connection, site_ids: Collection[str], now: float, until: float, ahead_s: float
+) -> dict[str, float]:
+    """When each site is due, for those due by `until`. One booked `ahead_s` past `now` is due."""
+    set_back = sites.c.booked_until > now + ahead_s
+    query = select(sites.c.id, case((set_back, now), else_=sites.c.wake_at).label("due")).where(
+        sites.c.id == any_(cast(list(site_ids), ARRAY(Text))), (sites.c.wake_at <= until) | set_back
+    )
+    return {row.id: row.due for row in connection.execute(query)}
+
+
+def server_now(connection: Connection) -> float:
+    return float(connection.execute(select(_SERVER_NOW)).scalar_one())
+
+
+def booked_until(connection: Connection) -> float | None:
+    """The latest moment that any site has reached."""
+    return connection.scalar(select(func.max(sites.c.booked_until)))
+
+
+def manual_now(connection: Connection) -> float | None:
+    return connection.scalar(select(clock.c.now))
+
+
+def seed_clock(connection: Connection, now: float) -> None:
+    connection.execute(insert(clock).on_conflict_do_nothing(), {"id": 1, "now": now})
+
+
+def move_clock(connection: Connection, to: float) -> float:
+    """Never moves it back. Returns what it shows then."""
+    return connection.execute(_MOVE_CLOCK, {"to": to}).scalar_one()
+
+
+def _row(connection: Connection, query: Select[Any], site_id: str, known: int) -> SiteRow | None:
+    row = connection.execute(query, {"site": site_id, "known": known}).first()
+    return None if row is None else SiteRow(*row)

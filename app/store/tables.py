@@ -1,0 +1,89 @@
+"""The tables as the newest migration leaves them. Times are seconds since the Unix epoch."""
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Double,
+    Identity,
+    Index,
+    LargeBinary,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+
+sites = Table(
+    "sites",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("spec", Text, nullable=False),  # the site file in force, as JSON
+    Column("state", Text, nullable=False),  # a `SiteState`, as JSON
+    Column("revision", BigInteger, nullable=False),  # grows with every change of the state
+    Column("version", BigInteger, nullable=False),  # grows with every change of the schedule
+    Column("booked_until", Double, nullable=False),
+    Column("wake_at", Double, nullable=False),
+)
+
+# An open session lives in its site's state; its row here serves look-ups and lists.
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("number", BigInteger, Identity(), nullable=False),
+    Column("site", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("slot", Text),
+    Column("phase", Text, nullable=False),
+    Column("arrival", Double, nullable=False),
+    Column("ended_at", Double),
+    Column("record", Text, nullable=False),  # the `Session` as JSON; final once it has ended
+    Column("token_hash", LargeBinary),
+    Column("retry_hash", LargeBinary),  # of the caller and its Idempotency-Key
+    Column("request_hash", LargeBinary),
+    Index("sessions_by_arrival", "site", "arrival", "number"),
+    Index("sessions_by_state", "site", "state", "arrival", "number"),
+    Index("sessions_by_slot", "site", "slot", "arrival", "number"),
+    Index("sessions_by_end", "site", "ended_at"),
+    Index("sessions_by_token", "token_hash", unique=True),
+    Index(
+        "sessions_by_retry",
+        "site",
+        "retry_hash",
+        unique=True,
+        postgresql_where=text("retry_hash IS NOT NULL"),
+    ),
+)
+
+energy = Table(
+    "energy",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("quarter", BigInteger, primary_key=True),  # the start of the quarter-hour
+    Column("ab_kwh", Double, nullable=False),
+    Column("bc_kwh", Double, nullable=False),
+    Column("ca_kwh", Double, nullable=False),
+)
+
+keys = Table(
+    "keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("hash", LargeBinary, nullable=False, unique=True),
+    Column("role", Text, nullable=False),
+    Column("name", Text),
+    Column("site", Text),
+    Column("charger", Text),
+    Column("created_at", Double, nullable=False),
+)
+
+# One row, once a manual clock has been used.
+clock = Table(
+    "clock",
+    metadata,
+    Column("id", SmallInteger, primary_key=True, autoincrement=False),
+    Column("now", Double, nullable=False),
+)
