@@ -34,7 +34,7 @@ def postgres():
         sql(url, "CREATE DATABASE migrated")
         database = Database(_url_of(url, "migrated"))
         schema.migrate(database)
-        database.drop_connections()
+        database.close()
         yield url
 
 

@@ -35,7 +35,7 @@ def count_work(site_id: str, journal: Journal, step_lag_s: float | None) -> None
         _SOLVES.labels(solve.kind).observe(solve.seconds)
         if solve.fault:
             fallbacks.inc()
-            log.warning("a solve failed", extra={"site": site_id, "cause": solve.fault})
+            log.warning("a solve failed", extra={"fields": {"site": site_id, "cause": solve.fault}})
     _STEPS.labels(site_id).inc(len(journal.steps))
     if step_lag_s is not None:
         _STEP_LAG.observe(max(step_lag_s, 0))

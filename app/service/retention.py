@@ -42,7 +42,10 @@ async def keep_pruning(
                 for site_id in site_ids:
                     before = now - days * _DAY_S
                     if count := await threads.query(partial(prune, database, site_id, before)):
-                        log.info("pruned old sessions", extra={"site": site_id, "count": count})
+                        log.info(
+                            "pruned old sessions",
+                            extra={"fields": {"site": site_id, "count": count}},
+                        )
             except Unavailable:
                 pass
             except Exception:  # pruning is tried again, and must never stop the service

@@ -45,7 +45,7 @@ def rewire(connection: Connection, keeper: Keeper, new: Site) -> None:
     controller.journal = past.journal
     controller.replan()
     keeper.store(before, Work(controller, connection))
-    log.info("the site file has changed", extra={"site": old.id})
+    log.info("the site file has changed", extra={"fields": {"site": old.id}})
 
 
 def _check_nothing_is_lost(new: Site, state: SiteState) -> None:

@@ -22,12 +22,11 @@ from app.site.errors import UserError
 from app.site.model import Site
 from app.store import schema, sites
 from app.store.channel import Channel, notify
-from app.store.database import Database, other_clients
+from app.store.database import REPLICA_NAME, Database, other_clients
 from app.store.errors import Unavailable
 
 T = TypeVar("T")
 
-CLIENT_NAME = "phasewise serve"
 MAX_CLOCK_MOVE_DAYS = 400  # while a session is open, since every step on the way is run
 LAST_MOMENT = 32_503_680_000.0  # the year 3000
 _CLOCK_TOPIC = "clock"
@@ -36,6 +35,7 @@ _CLOCK_TOPIC = "clock"
 class Service:
     """Building one migrates the database and puts the site files in force.
 
+    One that is `joining` takes the sites as they are stored, since its files may be outdated.
     Methods that are not `async` block. The others belong on the loop that is in `running`.
     """
 
@@ -47,9 +47,10 @@ class Service:
         *,
         operator_key: str | None = None,
         retention_days: float = retention.DEFAULT_DAYS,
+        joining: bool = False,
     ) -> None:
         self.clock = clock
-        self.database = Database(database_url, f"{CLIENT_NAME} ({clock.name} clock)")
+        self.database = Database(database_url, f"{REPLICA_NAME} ({clock.name} clock)")
         self.channel = Channel(self.database)
         self.keys = Keys(self.database)
         self._keepers = {site.id: Keeper(site, self.database, clock) for site in site_files}
@@ -61,7 +62,7 @@ class Service:
         self.channel.listen(_CLOCK_TOPIC, self._clock_moved)
         try:
             schema.migrate(self.database)
-            self._set_up(site_files)
+            self._set_up([] if joining else site_files)
         except BaseException:
             self.close()
             raise
@@ -86,7 +87,7 @@ class Service:
 
     def close(self) -> None:
         self._threads.close()
-        self.database.drop_connections()
+        self.database.close()
 
     # Writes
 
@@ -180,7 +181,7 @@ class Service:
             schema.lock(connection)
             ours = self.database.settings["application_name"]
             for name in other_clients(connection) - {ours}:
-                if name.startswith(CLIENT_NAME):
+                if name.startswith(REPLICA_NAME):
                     raise UserError(f"--clock: {name} is using this database; replicas must agree")
             self.clock.resume(connection)
             stored = sites.specs(connection)

@@ -77,9 +77,11 @@ class Timer:
         try:
             await self._threads.in_turn(site_id, partial(Keeper.step, self._keepers[site_id]))
         except Unavailable as error:
-            log.warning("a step must wait", extra={"site": site_id, "cause": str(error)})
+            log.warning(
+                "a step must wait", extra={"fields": {"site": site_id, "cause": str(error)}}
+            )
         except Exception:  # one site's fault must not stop the others' steps
-            log.exception("a step failed", extra={"site": site_id})
+            log.exception("a step failed", extra={"fields": {"site": site_id}})
         finally:
             self._stepping.discard(site_id)
 

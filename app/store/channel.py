@@ -92,7 +92,7 @@ class Channel:
         loop, socket = asyncio.get_running_loop(), connection.fileno()
         if self.fault:
             log.info("the database is back")
-            self._database.drop_connections()
+            self._database.close()
         self._server, self.fault, self._lost = connection.pgconn, None, asyncio.Event()
         loop.add_reader(socket, self._read, socket)
         try:
@@ -155,11 +155,11 @@ class Channel:
             try:
                 listener(message)
             except Exception:  # one listener's fault must not deafen the others
-                log.exception("a listener failed", extra={"topic": topic})
+                log.exception("a listener failed", extra={"fields": {"topic": topic}})
 
     def _cut_off(self, cause: str) -> None:
         if self.fault is None:
-            log.error("lost the database", extra={"cause": cause})
+            log.error("lost the database", extra={"fields": {"cause": cause}})
         self.fault = cause
         self._release_waiters()
 

@@ -8,12 +8,14 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict
+from psycopg import pq
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, create_engine, exc, text
 
 from app.site.errors import UserError
 from app.store.errors import Unavailable
 
+REPLICA_NAME = "phasewise serve"  # how the name of each replica's connections begins
 # The server ends a transaction that is silent for this long, which frees a frozen replica's locks.
 SILENCE_S = 10
 _SERVER_SETTINGS = {
@@ -33,6 +35,8 @@ _CLIENT_SETTINGS = {
 }
 # SQLSTATEs: a lost connection, a rollback, no resources, a lock, a shutdown, I/O, a standby
 _OUTAGES = ("08", "40", "53", "55P03", "57", "58", "25006", "25P03", "25P04")
+_START_UP_S = 5
+_NOT_YET = (pq.Ping.NO_RESPONSE, pq.Ping.REJECT)
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
@@ -66,8 +70,17 @@ class Database:
         with _outages_reported(), self._engine.connect() as connection:
             yield connection.execution_options(isolation_level="AUTOCOMMIT")
 
-    def drop_connections(self) -> None:
+    def close(self) -> None:
+        """Drops the idle connections. Later work opens new ones."""
         self._engine.dispose()
+
+
+def wait_for_server(url: str) -> None:
+    """Gives a server that is still starting some seconds. Connecting will tell if it is not up."""
+    address = make_conninfo(**_connection_settings(url, "phasewise")).encode()
+    deadline = time.monotonic() + _START_UP_S
+    while pq.PGconn.ping(address) in _NOT_YET and time.monotonic() < deadline:
+        time.sleep(0.25)
 
 
 def other_clients(connection: Connection) -> set[str]:
@@ -101,6 +114,8 @@ def _outages_reported() -> Iterator[None]:
         lost = isinstance(original, psycopg.OperationalError) and not original.sqlstate
         if lost or (getattr(original, "sqlstate", None) or "").startswith(_OUTAGES):
             raise Unavailable(f"the database is unavailable: {cause_of(error)}") from None
+        if isinstance(original, psycopg.errors.InsufficientPrivilege):
+            raise Unavailable(f"the database refuses this user: {cause_of(error)}") from None
         raise
 
 
@@ -152,7 +167,7 @@ class _Pulse:
                     return
             for driver, (began, in_use) in transactions:
                 with in_use, suppress(psycopg.Error):
-                    idle = driver.info.transaction_status == psycopg.pq.TransactionStatus.INTRANS
+                    idle = driver.info.transaction_status == pq.TransactionStatus.INTRANS
                     if idle and driver in self._open and time.monotonic() > began + 1:
                         driver.execute("SELECT 1")
 

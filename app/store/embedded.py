@@ -117,7 +117,7 @@ class _Server:
                     with self._in_control():
                         self._ensure_running()
             except (UserError, OSError) as error:
-                log.error("cannot start PostgreSQL", extra={"cause": str(error)})
+                log.error("cannot start PostgreSQL", extra={"fields": {"cause": str(error)}})
 
     @contextmanager
     def _in_control(self) -> Iterator[None]:

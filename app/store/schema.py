@@ -26,7 +26,10 @@ def migrate(database: Database) -> None:
         check_known(found, "the database")
         if found != known_revisions()[0]:
             upgrade(connection)
-            log.info("migrated the database", extra={"from": found, "to": known_revisions()[0]})
+            log.info(
+                "migrated the database",
+                extra={"fields": {"from": found, "to": known_revisions()[0]}},
+            )
 
 
 def lock(connection: Connection) -> None:
@@ -52,7 +55,7 @@ def check_known(revision: str | None, what: str) -> None:
     if revision is not None and revision not in known_revisions():
         raise UserError(
             f"{what} is from a newer release of phasewise (its schema is {revision!r}, and this"
-            f" release knows up to {known_revisions()[0]!r}); nothing was changed: upgrade phasewise"
+            f" release knows up to {known_revisions()[0]!r}); nothing was changed"
         )
 
 
