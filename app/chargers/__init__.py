@@ -1,1 +1,6 @@
-"""OCPP 1.6J and 2.0.1."""
+"""OCPP: one thin adapter for each version, over shared logic."""
+
+from app.chargers.routes import install
+from app.chargers.rpc import MAX_FRAME_BYTES
+
+__all__ = ["MAX_FRAME_BYTES", "install"]

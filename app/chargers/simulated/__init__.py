@@ -1,0 +1,1 @@
+"""Chargers and cars in software, for the demo, tests and benchmarks."""

@@ -1,0 +1,198 @@
+"""From transactions and their samples to sessions, readings and measured draw."""
+
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+
+from app.chargers import meters, stairs
+from app.chargers.ledger import Charger, Connector, Draw, Profile, Status, Transaction
+from app.chargers.reports import Metered, Sample
+from app.control import places
+from app.control.controller import Controller
+from app.control.errors import Refusal
+from app.control.events import Arrival, MeterReading
+from app.control.state import Session
+from app.site.model import Slot
+from app.site.spec import MAX_ENERGY_KWH
+
+_ENDED_KEPT = 50  # for each connector
+_EARLIEST_S = 3600  # a car that comes longer than this before its driver is due is another's
+_SHORTEST_MEAN_S = 50
+# A meter's error, and for power also a supply that is above its nominal voltage
+_SLACK_A, _SLACK_OF_CURRENT, _SLACK_OF_POWER = 0.5, 1.02, 1.1
+_MOST_BELIEVED = 2  # times a slot's rating
+
+
+@dataclass
+class Bay:
+    """A connector and its slot, for the length of one unit of work."""
+
+    controller: Controller
+    charger: Charger
+    number: int
+    connector: Connector
+    slot: Slot
+
+    def take_status(self, status: Status) -> None:
+        transaction = self.connector.transaction
+        if status.name == "Available":
+            if transaction and _is_before(status.stamp, transaction.started_stamp):
+                return
+            if transaction:
+                self._end(transaction)
+                self.connector.unstopped = transaction
+            self.connector.draw = Draw()
+        self.connector.status = status
+
+    def take_metered(self, report: Metered) -> None:
+        if report.transaction and report.stage != "ended":
+            self._begin_if_new(report.transaction, report)
+        transaction = self.connector.transaction
+        if report.transaction not in (None, transaction and transaction.id):
+            return
+        final = report.stage == "ended"
+        for sample in report.samples:
+            started_stamp = transaction.started_stamp if transaction else None
+            if report.transaction is None and _is_before(sample.stamp, started_stamp):
+                continue
+            mean = self._take_energy(transaction, sample, final=final) if transaction else None
+            self._take_draw(sample, mean)
+        if transaction and final:
+            self._end(transaction)
+
+    def take_late_stop(self, report: Metered) -> tuple[str, float] | None:
+        """The session that a status had already ended, and its energy by the final meter value."""
+        transaction, self.connector.unstopped = self.connector.unstopped, None
+        values = [sample.energy_wh for sample in report.samples if sample.energy_wh is not None]
+        if not (transaction and transaction.session and values) or transaction.origin_wh is None:
+            return None
+        kwh = meters.energy_since_start_kwh(transaction, values[-1], final=True)
+        return None if kwh is None else (transaction.session, _session_kwh(transaction, kwh))
+
+    def find_session(self) -> None:
+        """Ties the transaction to the slot's session, and makes one if it never had any."""
+        transaction, controller = self.connector.transaction, self.controller
+        session = places.session_at(controller.state, self.slot.id)
+        if transaction is None or (session and session.id == transaction.session):
+            return
+        if session and transaction.bygone:
+            return
+        if transaction.session and not (session and session.state == "plugged"):
+            return  # someone ended it on purpose
+        with suppress(Refusal):  # out of service: no session, and no power, until it is back
+            if session and session.arrival <= controller.state.now + _EARLIEST_S:
+                controller.plug_in(session.id, self.slot.id)
+            else:
+                session = controller.arrive(str(uuid.uuid4()), Arrival(slot=self.slot.id))
+            transaction.session = session.id
+            transaction.base_kwh = self._take_back_guess(session) - transaction.energy_kwh
+
+    def session(self) -> Session | None:
+        """The transaction's session, while that is open."""
+        transaction = self.connector.transaction
+        return self.controller.state.sessions.get((transaction and transaction.session) or "")
+
+    def _take_back_guess(self, session: Session) -> float:
+        """Nothing has flowed before the transaction, and that says nothing about the car."""
+        metered_kwh = session.reading.energy_kwh if session.reading else 0.0
+        if session.delivered_kwh > metered_kwh:
+            self.controller.record_readings([MeterReading(session.id, metered_kwh)])
+            session.appetite = None
+            self.controller.replan()
+        return metered_kwh
+
+    def _begin_if_new(self, name: str, report: Metered) -> None:
+        connector, running = self.connector, self.connector.transaction
+        if name in self.charger.ended or (running and running.id == name):
+            return
+        if running and _is_before(report.stamp, running.started_stamp):
+            return
+        if running:
+            self._end(running)
+            connector.unstopped = running
+        status = connector.status
+        bygone = bool(
+            status and status.name == "Available" and _is_before(report.stamp, status.stamp)
+        )
+        # A charge that began out of our sight may be under any profile.
+        unsure = None if report.stage == "started" else stairs.flat(self.slot.max_kw)
+        connector.transaction = Transaction(
+            name, report.stamp, report.stamp, bygone, Profile(unsure=unsure)
+        )
+        connector.draw = Draw()
+        self.find_session()
+
+    def _end(self, transaction: Transaction) -> None:
+        if session := self.session():
+            self.controller.end(session.id)
+        connector, ended = self.connector, self.charger.ended
+        connector.needs_clearing |= transaction.profile.asked is not None
+        connector.transaction, connector.draw = None, Draw()
+        ended.append(transaction.id)
+        del ended[: -_ENDED_KEPT * len(self.charger.connectors)]
+
+    def _take_energy(
+        self, transaction: Transaction, sample: Sample, *, final: bool
+    ) -> tuple[float, float] | None:
+        """Books a sample's energy. Gives the mean kW since the one before, and over what time."""
+        if sample.stamp and not _is_before(sample.stamp, transaction.last_stamp):
+            transaction.last_stamp = sample.stamp
+        if sample.energy_wh is None:
+            return None
+        session = self.session()
+        if transaction.origin_wh is None:
+            transaction.origin_wh, transaction.energy_stamp = sample.energy_wh, sample.stamp
+            transaction.base_kwh = session.delivered_kwh if session else 0.0
+            return None
+        kwh = meters.energy_since_start_kwh(transaction, sample.energy_wh, final=final)
+        seconds = (sample.stamp or 0) - (transaction.energy_stamp or sample.stamp or 0)
+        if kwh is None and not final:
+            return None
+        kwh = kwh or transaction.energy_kwh
+        gain_kwh = kwh - transaction.energy_kwh
+        if not (gain_kwh or seconds > 0 or final):
+            return None  # sent twice
+        transaction.energy_kwh, transaction.energy_stamp = kwh, sample.stamp
+        if session:
+            # After a stop nothing flows, however long its message was under way.
+            at = self._moment(None if final else sample.stamp)
+            at = max(at, session.reading.at) if session.reading else at
+            reading = MeterReading(session.id, _session_kwh(transaction, kwh), at)
+            self.controller.record_readings([reading])
+        return (gain_kwh * 3600 / seconds, seconds) if seconds >= _SHORTEST_MEAN_S else None
+
+    def _take_draw(self, sample: Sample, mean: tuple[float, float] | None) -> None:
+        site, draw = self.controller.site, self.connector.draw
+        most_kw, seconds, slack = _MOST_BELIEVED * self.slot.max_kw, 0.0, _SLACK_OF_POWER
+        if sample.current_a is not None:
+            kw, slack = site.to_kw(sample.current_a), _SLACK_OF_CURRENT
+        elif sample.power_w is not None:
+            kw = sample.power_w / 1000
+        elif mean and mean[0] <= most_kw:
+            kw, seconds = mean
+        else:
+            return
+        at = self._moment(sample.stamp)
+        if _is_before(sample.stamp, draw.stamp) and sample.stamp == at:
+            return  # replayed; a stamp that `at` does not follow is from a clock gone wrong
+        allowed_kw = stairs.at(self.connector.most_allowed(self.slot), at - seconds)
+        if seconds or at < draw.lowered_at:
+            allowed_kw = max(allowed_kw, draw.earlier_limit_kw)
+        if at >= draw.lowered_at:
+            draw.earlier_limit_kw = 0.0
+        draw.kw, draw.stamp = min(kw, most_kw), min(sample.stamp or at, at)
+        draw.excessive = kw > allowed_kw * slack + site.to_kw(_SLACK_A)
+
+    def _moment(self, stamp: float | None) -> float:
+        """The service's time for a charger's stamp: now, unless it lies within the session."""
+        now, session = self.controller.state.now, self.session()
+        since = (session and session.plugged_at) or now
+        return stamp if stamp and since <= stamp <= now else now
+
+
+def _session_kwh(transaction: Transaction, kwh: float) -> float:
+    return min(max(transaction.base_kwh + kwh, 0.0), MAX_ENERGY_KWH)
+
+
+def _is_before(stamp: float | None, other: float | None) -> bool:
+    return stamp is not None and other is not None and stamp < other

@@ -1,0 +1,116 @@
+"""Chargers' records, written only under their site's lock, and the leases on their sockets."""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from sqlalchemy import (
+    Boolean,
+    Column,
+    Connection,
+    Double,
+    Table,
+    Text,
+    any_,
+    bindparam,
+    cast,
+    delete,
+    extract,
+    func,
+    select,
+    update,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, insert
+
+from app.store.tables import keys, metadata
+
+chargers = Table(
+    "chargers",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("record", Text, nullable=False),  # a `Charger`, as JSON
+    Column("replica", Text),  # the process that has its socket
+    Column("faulty", Boolean, nullable=False),
+    Column("doubted", Boolean, nullable=False),  # the record may be older than what it holds
+)
+
+leases = Table(
+    "charger_leases",
+    metadata,
+    Column("replica", Text, primary_key=True),
+    Column("until", Double, nullable=False),  # by the database's clock
+)
+
+
+class Row(NamedTuple):
+    id: str
+    record: str
+    replica: str | None
+    faulty: bool
+    doubted: bool = False
+
+
+class Tally(NamedTuple):
+    site: str
+    known: int
+    connected: int
+    orphaned: int  # their replica is gone, and nobody has taken note yet
+    faulty: int
+
+
+_NOW = cast(extract("epoch", func.clock_timestamp()), Double)
+_ALIVE = chargers.c.replica.in_(select(leases.c.replica).where(leases.c.until > _NOW))
+_OF_SITE = select(*(chargers.c[name] for name in Row._fields), _ALIVE).where(
+    chargers.c.site == bindparam("site")
+)
+_INSERT = insert(chargers)
+_UPSERT = _INSERT.on_conflict_do_update(
+    index_elements=["site", "id"], set_={name: _INSERT.excluded[name] for name in Row._fields[1:]}
+)
+
+
+def of_site(connection: Connection, site_id: str) -> list[tuple[Row, bool]]:
+    """Each row, and whether its replica is alive."""
+    rows = connection.execute(_OF_SITE, {"site": site_id})
+    return [(Row(*columns), bool(alive)) for *columns, alive in rows]
+
+
+def save(connection: Connection, site_id: str, rows: Iterable[Row]) -> None:
+    if values := [{"site": site_id, **row._asdict()} for row in rows]:
+        connection.execute(_UPSERT, values)
+
+
+def remove(connection: Connection, site_id: str, names: Collection[str]) -> None:
+    if names:
+        named = (chargers.c.site == site_id) & chargers.c.id.in_(names)
+        connection.execute(delete(chargers).where(named))
+
+
+def doubt_all(connection: Connection) -> None:
+    """For a restored database: since the backup, chargers may have been given anything."""
+    connection.execute(update(chargers).values(doubted=True))
+
+
+def tallies(connection: Connection) -> list[Tally]:
+    count, linked = func.count(), chargers.c.replica.is_not(None)
+    counts = count.filter(_ALIVE), count.filter(linked & ~_ALIVE), count.filter(chargers.c.faulty)
+    query = select(chargers.c.site, count, *counts).group_by(chargers.c.site)
+    return [Tally(*row) for row in connection.execute(query)]
+
+
+def renew_lease(connection: Connection, replica: str, seconds: float) -> None:
+    until = _NOW + seconds
+    new = insert(leases).values(replica=replica, until=until)
+    connection.execute(new.on_conflict_do_update(index_elements=["replica"], set_={"until": until}))
+
+
+def end_lease(connection: Connection, replica: str) -> None:
+    """Removes this replica's lease, and those that others left behind."""
+    connection.execute(
+        delete(leases).where((leases.c.replica == replica) | (leases.c.until < _NOW))
+    )
+
+
+def valid_keys(connection: Connection, key_ids: Collection[str]) -> set[str]:
+    query = select(keys.c.id).where(keys.c.id == any_(cast(list(key_ids), ARRAY(Text))))
+    return set(connection.scalars(query))
