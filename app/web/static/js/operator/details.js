@@ -1,0 +1,71 @@
+// The dialog for one slot: its car, its charger, and what may be done there.
+
+import { onActions } from "../shared/actions.js";
+import { path } from "../shared/api.js";
+import { byId, facts, h, icon, notice, render } from "../shared/dom.js";
+import { phaseTag, zoneName } from "../shared/phases.js";
+import { when } from "../shared/time.js";
+import { kw, money } from "../shared/units.js";
+import { energy, leaves, outlook } from "./cars.js";
+import { garage, write } from "./garage.js";
+import { statusBadge } from "./parts.js";
+
+let shownId = null;
+
+byId("details").addEventListener("close", () => (shownId = null));
+
+export function drawDetails() {
+  const slot = garage.slots.find(({ id }) => id === shownId);
+  if (!slot) return;
+  const car = garage.sessionAt.get(slot.id);
+  const out = slot.state === "out_of_service";
+  const button = (action, label, data) => h("button.button", { "data-key": action, "data-action": action, ...data }, label);
+  render(
+    byId("details-body"),
+    h(
+      "header.row.spread",
+      h("h2", { id: "details-title" }, `Slot ${slot.id}`),
+      h("button.button.quiet.square", { "data-action": "close", "aria-label": "Close" }, icon("close")),
+    ),
+    out && notice("danger", "stop", "Out of service: it gets no power, and no driver is sent here."),
+    faultsAt(slot).map((fault) => notice("danger", "plug", fault.detail)),
+    facts([
+      ["Zone", zoneName(slot)],
+      ["Wiring", [phaseTag(slot.phase), ` on ${slot.circuit}, up to ${kw(slot.max_kw)}`]],
+      ...(car ? carFacts(car) : [["Car", "None"]]),
+    ]),
+    car?.reason && h("p.muted.small", car.reason),
+    h(
+      "footer",
+      car && button("prioritise", car.priority ? "Prioritised" : "Prioritise", { "data-id": car.id, "aria-pressed": `${car.priority}` }),
+      car && button("end", "End session", { "data-id": car.id, "data-slot": slot.id, "data-tone": "danger" }),
+      button("set-service", out ? "Put back in service" : "Take out of service", { "data-state": out ? "free" : "out_of_service" }),
+    ),
+  );
+}
+
+const carFacts = (car) => [
+  ["Car", [car.status === "charging" && `${kw(car.setpoint_kw)} `, statusBadge(car)]],
+  ["Energy", energy(car)],
+  ["Outlook", outlook(car)],
+  ["Held until", car.hold_until && when(car.hold_until)],
+  ["Plugged in", car.plugged_at && when(car.plugged_at)],
+  ["Leaves", leaves(car)],
+  ["Cost so far", money(car)],
+];
+
+const faultsAt = ({ id }) =>
+  garage.chargers.find(({ connectors }) => connectors.some(({ slot }) => slot === id))?.faults ?? [];
+
+onActions({
+  "show-slot"({ id }) {
+    shownId = id;
+    drawDetails();
+    byId("details").showModal();
+  },
+  async "set-service"({ state }) {
+    const done = `${shownId} is ${state === "free" ? "no longer kept" : "now"} out of service.`;
+    await write("PATCH", path`slots/${shownId}`, { state }, done);
+    byId("details").close();
+  },
+});

@@ -1,0 +1,44 @@
+// What the dashboard knows of the chosen site, and the calls that read and change it.
+
+import { toast } from "../shared/actions.js";
+import { get, send } from "../shared/api.js";
+import { setNow } from "../shared/time.js";
+
+const PAGE_SIZE = 500;
+
+export const garage = { reload() {} };
+
+/** A GET at the chosen site. */
+export const read = (route, query) => get(route, { site: garage.site.id, ...query });
+
+/** A change at the chosen site, which the page then shows, with `done` as a message. */
+export async function write(method, route, body, done) {
+  await send(method, route, { query: { site: garage.site.id }, body });
+  toast(done);
+  garage.reload();
+}
+
+export async function loadGarage() {
+  const [status, schedule, power, { slots }, { limits }, { chargers }, sessions] = await Promise.all([
+    ...["status", "schedule", "power", "slots", "limits", "chargers"].map((route) => read(route)),
+    openSessions(),
+  ]);
+  setNow(status.now);
+  Object.assign(garage, { status, schedule, power, slots, limits, sessions });
+  garage.chargers = chargers.filter((charger) => charger.known);
+  garage.sessionAt = new Map(sessions.map((session) => [slotOf(session), session]));
+}
+
+/** Where a car is, or where its driver was sent. */
+export const slotOf = (session) => session.slot ?? session.slots[0];
+
+async function openSessions() {
+  const sessions = [];
+  let cursor;
+  do {
+    const page = await read("sessions", { state: ["assigned", "plugged"], limit: PAGE_SIZE, cursor });
+    sessions.push(...page.sessions);
+    cursor = page.next_cursor;
+  } while (cursor);
+  return sessions;
+}

@@ -1,0 +1,81 @@
+// Sessions past and present, filtered, and their export.
+
+import { onActions } from "../shared/actions.js";
+import { ApiError, request } from "../shared/api.js";
+import { byId, empty, h, render } from "../shared/dom.js";
+import { phaseTag } from "../shared/phases.js";
+import { DAY_MS, dateAndTime, fromLocalInput } from "../shared/time.js";
+import { fallsShort, kwh, money } from "../shared/units.js";
+import { garage, read } from "./garage.js";
+import { badge, statusBadge, table } from "./parts.js";
+
+const PAGE_SIZE = 50;
+const EXPORT_TIMEOUT_MS = 600_000;
+const COLUMNS = {
+  Arrived: (session) => dateAndTime(session.arrival),
+  Slot: (session) => phaseTag(session.phase, session.slot ?? "None"),
+  State: statusBadge,
+  Left: (session) => (session.ended_at ? dateAndTime(session.ended_at) : "–"),
+  Asked: (session) => (session.energy_guessed ? "Until full" : kwh(session.energy_kwh)),
+  Delivered: (session) => [kwh(session.delivered_kwh), " ", shortBadge(session)],
+};
+
+const form = byId("filters");
+let shown = { sessions: [], next_cursor: null };
+let asked = 0;
+
+function shortBadge(session) {
+  const short = session.plugged_at && fallsShort(session);
+  return short && badge(`${kwh(session.shortfall_kwh)} short`, null, "warning");
+}
+
+function filters() {
+  const { since, until, ...others } = Object.fromEntries(new FormData(form));
+  const midnight = (day, daysLater) =>
+    day && fromLocalInput(new Date(Date.parse(day) + daysLater * DAY_MS).toISOString().slice(0, -8));
+  return { ...others, since: midnight(since, 0), until: midnight(until, 1) };
+}
+
+export function openHistory() {
+  const option = ({ id }) => h("option", { value: id }, id);
+  render(form.elements.slot, h("option", { value: "" }, "Any"), garage.slots.map(option));
+  load();
+}
+
+async function load({ sessions: before = [], next_cursor: cursor } = {}) {
+  const turn = ++asked;
+  let content;
+  try {
+    const page = await read("sessions", { ...filters(), limit: PAGE_SIZE, cursor });
+    if (turn !== asked) return;
+    shown = { ...page, sessions: [...before, ...page.sessions] };
+    content = shown.sessions.length ? table(shown.sessions, columns()) : nothingFound();
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    shown = { sessions: [], next_cursor: null };
+    content = empty("alert", "The history could not be loaded", error.message, "danger");
+  }
+  render(byId("past-sessions"), content);
+  byId("older").hidden = !shown.next_cursor;
+}
+
+const columns = () => ({ ...COLUMNS, ...(garage.site.currency && { Cost: money }) });
+
+const nothingFound = () =>
+  Object.values(filters()).some(Boolean)
+    ? empty("clock", "No session matches", "Widen the filters, or clear them.")
+    : empty("clock", "No sessions yet", "Every arrival is kept here.");
+
+async function exportCsv() {
+  const query = { site: garage.site.id, ...filters() };
+  const signal = AbortSignal.timeout(EXPORT_TIMEOUT_MS);
+  const response = await request("GET", "sessions.csv", { query, signal });
+  const href = URL.createObjectURL(await response.blob());
+  h("a", { href, download: `sessions-${garage.site.id}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), EXPORT_TIMEOUT_MS);
+}
+
+form.addEventListener("change", () => form.checkValidity() && load());
+form.addEventListener("submit", (event) => event.preventDefault());
+form.addEventListener("reset", () => setTimeout(load)); // the fields clear after this event
+onActions({ older: () => load(shown), export: exportCsv });

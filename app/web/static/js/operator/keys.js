@@ -1,0 +1,92 @@
+// Keys: listed, made and revoked.
+
+import { confirmThen, onActions, onSubmit, openForm, toast } from "../shared/actions.js";
+import { ApiError, address, get, path, send } from "../shared/api.js";
+import { byId, empty, h, render } from "../shared/dom.js";
+import { dateAndTime } from "../shared/time.js";
+import { garage } from "./garage.js";
+import { badge, rowButton, table } from "./parts.js";
+
+const ROLES = { operator: ["Operator", "key"], entry: ["Entry", "scan"], charger: ["Charger", "plug"] };
+const COLUMNS = {
+  Name: (key) => h("b", nameOf(key)),
+  Role: (key) => badge(...ROLES[key.role]),
+  "Valid at": (key) => [siteName(key.site), key.charger && `, charger ${key.charger}`],
+  Made: (key) => dateAndTime(key.created_at),
+  Id: (key) => h("code.muted", key.id),
+};
+
+const form = byId("new-key").querySelector("form");
+
+const nameOf = (key) => key.name || key.charger || "Unnamed";
+const siteName = (id) => (id ? (garage.sites.find((site) => site.id === id)?.name ?? id) : "Every site");
+
+export async function openKeys() {
+  let content;
+  try {
+    const { keys } = await get("keys");
+    // A garage has a key for each charger, and those would bury the few others.
+    keys.sort((a, b) => (a.role === "charger") - (b.role === "charger"));
+    const revoke = (key) =>
+      rowButton("revoke", "Revoke", key.id, nameOf(key), { "data-tone": "danger", "data-name": nameOf(key) });
+    content = keys.length
+      ? table(keys, COLUMNS, revoke)
+      : empty("key", "No keys yet", "Make one for each kiosk, charger and colleague.");
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    content = empty("alert", "The keys could not be loaded", error.message, "danger");
+  }
+  render(byId("key-list"), content);
+}
+
+function followRole() {
+  const { role, charger } = form.elements;
+  charger.required = role.value === "charger";
+  charger.disabled = byId("charger-field").hidden = !charger.required;
+}
+
+function showOnce({ key, role }) {
+  byId("secret").value = key;
+  byId("copy").textContent = "Copy";
+  byId("kiosk-link").hidden = role !== "entry";
+  byId("kiosk-link").href = `${address("kiosk", { site: garage.site.id })}#key=${encodeURIComponent(key)}`;
+  byId("made-key").showModal();
+  byId("secret").select();
+}
+
+form.elements.role.addEventListener("change", followRole);
+byId("made-key").addEventListener("close", () => {
+  byId("secret").value = "";
+  byId("kiosk-link").removeAttribute("href");
+});
+
+onSubmit(form, async (values) => {
+  const body = Object.fromEntries(Object.entries(values).filter(([, value]) => value));
+  const made = await send("POST", "keys", { body });
+  byId("new-key").close();
+  showOnce(made);
+  await openKeys();
+});
+
+onActions({
+  "new-key"() {
+    const option = (id) => h("option", { value: id }, siteName(id));
+    render(form.elements.site, option(garage.site.id), option(""));
+    openForm("new-key");
+    followRole();
+  },
+  async "copy-key"(_, button) {
+    byId("secret").select();
+    // The clipboard API is missing over plain HTTP.
+    await (navigator.clipboard?.writeText(byId("secret").value) ?? document.execCommand("copy"));
+    button.textContent = "Copied";
+  },
+  revoke({ id, name }) {
+    const text = "Whatever uses it is shut out at once. This cannot be undone.";
+    confirmThen({ title: `Revoke the key “${name}”?`, text, button: "Revoke key" }, async () => {
+      await send("DELETE", path`keys/${id}`);
+      toast("The key is revoked.");
+      await openKeys();
+    });
+  },
+});

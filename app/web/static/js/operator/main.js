@@ -1,0 +1,78 @@
+// The operator's page: its frame, its views and their refresh.
+
+import { onActions } from "../shared/actions.js";
+import { send } from "../shared/api.js";
+import { byId, h, render, showOnly } from "../shared/dom.js";
+import { follow } from "../shared/live.js";
+import { chosenSite, requireSignIn } from "../shared/sign-in.js";
+import { now, setZone, weekdayAndTime } from "../shared/time.js";
+import { drawChargers } from "./chargers.js";
+import { drawDetails } from "./details.js";
+import { garage, loadGarage } from "./garage.js";
+import { openHistory } from "./history.js";
+import { openKeys } from "./keys.js";
+import "./limits.js";
+import { drawOverview } from "./overview.js";
+
+// `draw` runs at every refresh, and `open` once each time the view is chosen.
+const VIEWS = {
+  overview: { draw: drawOverview },
+  history: { open: openHistory },
+  chargers: { draw: drawChargers },
+  keys: { open: openKeys },
+};
+
+const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "overview";
+
+let opened = null;
+
+function draw() {
+  const name = viewName();
+  showOnly(Object.keys(VIEWS).map((view) => `${view}-view`), `${name}-view`);
+  for (const tab of byId("tabs").children) tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
+  if (!garage.status) return;
+  byId("clock").textContent = weekdayAndTime(now());
+  byId("chargers-tab").hidden = !garage.chargers.length && name !== "chargers";
+  if (opened !== name) VIEWS[name].open?.();
+  opened = name;
+  VIEWS[name].draw?.();
+  drawDetails();
+}
+
+function showLink(online) {
+  if (online && document.querySelector(".stale")) opened = null;
+  byId("link").textContent = online ? "Live" : "Offline";
+  byId("link").dataset.tone = online ? "good" : "danger";
+  document.querySelector("main").classList.toggle("stale", !online);
+}
+
+function offerSites(sites) {
+  const select = byId("site");
+  render(select, sites.map((site) => h("option", { value: site.id }, site.name)));
+  select.value = garage.site.id;
+  select.hidden = sites.length === 1;
+  select.onchange = () => (location.search = new URLSearchParams({ site: select.value }));
+}
+
+garage.sites = await requireSignIn();
+garage.site = chosenSite(garage.sites);
+setZone(garage.site.timezone);
+byId("site-name").textContent = garage.site.name;
+document.title = `${garage.site.name} · phasewise`;
+offerSites(garage.sites);
+draw();
+
+garage.reload = follow({
+  query: { site: garage.site.id },
+  refresh: () => loadGarage().then(draw),
+  onOnline: showLink,
+}).poke;
+addEventListener("hashchange", draw);
+addEventListener("themechange", draw);
+onActions({
+  skip: () => document.querySelector("main").focus(),
+  async "sign-out"() {
+    await send("DELETE", "sign-in");
+    location.reload();
+  },
+});

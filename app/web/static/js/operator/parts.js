@@ -1,0 +1,52 @@
+// Pieces that several views share.
+
+import { h, icon } from "../shared/dom.js";
+
+const STATUSES = {
+  awaited: ["On its way", "clock"],
+  charging: ["Charging", "bolt", "good"],
+  complete: ["Ready", "check"],
+  waiting_for_capacity: ["Waits for capacity", "pause"],
+  waiting_for_price: ["Waits for price", "pause"],
+  not_drawing: ["Not drawing", "pause", "warning"],
+  out_of_service: ["Slot is out", "stop", "danger"],
+  ended: ["Ended", "exit"],
+  expired: ["Never came", "close", "warning"],
+};
+
+export const badge = (label, iconName, tone) =>
+  h("span.badge", { "data-tone": tone }, iconName && icon(iconName), label);
+
+export const statusBadge = (session) =>
+  badge(...(STATUSES[session.status] ?? STATUSES[session.state]));
+
+/** A bar that is `used` full, with the share `barred` hatched off. */
+export const meter = (used, { barred = 0, ...attributes } = {}) =>
+  h("span.meter", { vars: { used: Math.min(used, 1), barred }, ...attributes });
+
+/** `columns` maps each heading to a function of the item. `actions` makes a row's buttons. */
+export function table(items, columns, actions) {
+  const cells = Object.entries(columns);
+  const row = (item) =>
+    h(
+      "tr",
+      { "data-key": item.id },
+      cells.map(([heading, cell]) => h("td", { "data-label": heading }, cell(item))),
+      actions && h("td", h("div.row.actions", actions(item))),
+    );
+  const headings = cells.map(([heading]) => h("th", { scope: "col" }, heading));
+  return h(
+    "table",
+    h("thead", h("tr", headings, actions && h("th", h("span.unseen", "Actions")))),
+    h("tbody", items.map(row)),
+  );
+}
+
+/** A row's button. `subject` tells a screen reader which row it is. */
+export const rowButton = (action, label, id, subject, attributes) =>
+  h(
+    "button.button.compact.quiet",
+    { "data-action": action, "data-id": id, ...attributes },
+    label,
+    h("span.unseen", ` ${subject}`),
+  );

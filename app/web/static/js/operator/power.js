@@ -1,0 +1,126 @@
+// Power by phase over the past day and in the plan ahead, drawn by Plotly.
+
+import { address } from "../shared/api.js";
+import { byId, empty, h, render } from "../shared/dom.js";
+import { PHASES } from "../shared/phases.js";
+import { DAY_MS, HOUR_MS, MINUTE_MS, hourOfDay, now, toLocalInput, when } from "../shared/time.js";
+import { kw, sum } from "../shared/units.js";
+import { garage } from "./garage.js";
+
+const PATTERNS = { ab: "", bc: "/", ca: "." };
+const LEAST_AHEAD_MS = 6 * HOUR_MS;
+const PIXELS_A_TICK = 70;
+
+const chart = byId("power-chart");
+let script = null;
+let drawn = "";
+
+const token = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+export function drawPower() {
+  const swatch = (phase) => h("span.phase", h("span.swatch", { "data-phase": phase }), phase.toUpperCase());
+  render(byId("power-legend"), PHASES.map(swatch));
+  if (!window.Plotly) return loadPlotly();
+  const past = steps(garage.power).filter((step) => step.from < now());
+  const plan = steps(garage.schedule).filter((step) => step.until > now());
+  if (past.length) past.at(-1).until = now();
+  if (plan.length) plan[0].from = now();
+  const idle = ![...past, ...plan].some((step) => sum(step.kw));
+  render(byId("power-note"), idle && empty("bolt", "No power yet", "The past day and the plan show here once a car charges."));
+
+  const end = Math.max(plan.at(-1)?.until ?? 0, now() + LEAST_AHEAD_MS);
+  const figure = {
+    data: [...areas(past, false), ...areas(plan, true), hoverLine([...past, ...plan])],
+    layout: layout(now() - DAY_MS, end, idle),
+    config: { displayModeBar: false, responsive: true },
+  };
+  // Drawing again for nothing would take the tooltip away.
+  if (drawn !== (drawn = JSON.stringify(figure))) window.Plotly.react(chart, figure);
+}
+
+/** Plotly is large, so it comes after the first paint. A failed load is tried at the next refresh. */
+function loadPlotly() {
+  if (script) return;
+  script = h("script", { src: address("static/plotly.min.js") });
+  script.onload = drawPower;
+  script.onerror = () => {
+    script.remove();
+    script = null;
+  };
+  document.head.append(script);
+}
+
+function steps({ start, step_minutes, phases }) {
+  const edge = (index) => Date.parse(start) + index * step_minutes * MINUTE_MS;
+  return phases.ab.map((_, index) => ({
+    from: edge(index),
+    until: edge(index + 1),
+    kw: PHASES.map((phase) => phases[phase][index]),
+  }));
+}
+
+// Times go to Plotly as plain numbers: its dates have no zones, and would fold when the clocks go back.
+function areas(series, planned) {
+  return PHASES.map((phase, index) => {
+    const colour = token(phase);
+    const fill = colour + (planned ? "48" : "d9");
+    return {
+      x: series.flatMap((step) => [step.from, step.until]),
+      y: series.flatMap((step) => Array(2).fill(sum(step.kw.slice(0, index + 1)))),
+      name: phase,
+      mode: "none",
+      fill: index ? "tonexty" : "tozeroy",
+      fillcolor: fill,
+      fillpattern: { shape: PATTERNS[phase], bgcolor: fill, fgcolor: token("surface"), fgopacity: 0.55, size: 6, solidity: 0.14 },
+      hoverinfo: "skip",
+    };
+  });
+}
+
+function hoverLine(series) {
+  const text = (step) =>
+    [
+      `<b>${when(step.from)}${step.from >= now() ? ", planned" : ""}: ${kw(sum(step.kw))}</b>`,
+      ...PHASES.map((phase, index) => `${phase.toUpperCase()}  ${kw(step.kw[index])}`),
+    ].join("<br>");
+  return {
+    x: series.map((step) => (step.from + step.until) / 2),
+    y: series.map((step) => sum(step.kw)),
+    text: series.map(text),
+    mode: "markers",
+    marker: { opacity: 0 },
+    hoverinfo: "text",
+  };
+}
+
+/** Whole local hours, as many as fit. */
+function ticks(start, end) {
+  const fit = chart.clientWidth / PIXELS_A_TICK;
+  const everyHours = [3, 6, 12].find((hours) => (end - start) / HOUR_MS / hours <= fit) ?? 24;
+  const quarter = 15 * MINUTE_MS;
+  const moments = [];
+  for (let moment = Math.ceil(start / quarter) * quarter; moment <= end; moment += quarter) {
+    const [hour, minute] = toLocalInput(moment).slice(11).split(":").map(Number);
+    if (minute === 0 && hour % everyHours === 0) moments.push(moment);
+  }
+  return { tickvals: moments, ticktext: moments.map(hourOfDay) };
+}
+
+function layout(start, end, idle) {
+  const axis = { fixedrange: true, zeroline: false, automargin: true };
+  const label = (text, xanchor) => ({ text, xanchor, x: now(), y: 1, yref: "paper", yanchor: "bottom", showarrow: false });
+  return {
+    margin: { l: 8, r: 4, t: 22, b: 8 },
+    font: { family: token("font"), size: 12, color: token("muted") },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    showlegend: false,
+    dragmode: false,
+    hovermode: "x",
+    hoverlabel: { bgcolor: token("text"), bordercolor: token("text"), font: { color: token("surface"), family: token("font") }, align: "left" },
+    xaxis: { ...axis, type: "linear", range: [start, end], showgrid: false, visible: !idle, ticklabelstandoff: 6, ...ticks(start, end) },
+    yaxis: { ...axis, rangemode: "tozero", gridcolor: token("rule"), ticksuffix: " kW", nticks: 5, visible: !idle, ticklabelstandoff: 6 },
+    shapes: idle ? [] : [{ type: "line", x0: now(), x1: now(), y0: 0, y1: 1.07, yref: "paper", line: { color: token("text"), width: 1.5 } }],
+    annotations: idle ? [] : [label("Past day ", "right"), label(" Plan", "left")],
+  };
+}

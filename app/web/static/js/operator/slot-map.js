@@ -1,0 +1,87 @@
+// The slots as a map by phase and state.
+
+import { byId, h, icon, render } from "../shared/dom.js";
+import { PHASES, phaseTag, zoneName } from "../shared/phases.js";
+import { fallsShort, figure } from "../shared/units.js";
+import { garage } from "./garage.js";
+
+const LOOKS = {
+  free: { name: "Free" },
+  held: { name: "Held", icon: "clock" },
+  charging: { name: "Charging", icon: "bolt" },
+  paused: { name: "Paused", icon: "pause" },
+  ready: { name: "Ready", icon: "check" },
+  out: { name: "Out of service", icon: "stop" },
+};
+const MOST_ZONES_NAMED = 3;
+const ARROWS = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1 };
+
+// The map is one stop for the Tab key, and the arrow keys move within it.
+let tabStop = null;
+
+byId("slot-map").addEventListener("keydown", (event) => {
+  const tiles = [...byId("slot-map").querySelectorAll(".tile")];
+  const next = tiles[tiles.indexOf(event.target) + ARROWS[event.key]];
+  if (!next) return;
+  event.preventDefault();
+  tabStop = next.dataset.id;
+  drawSlotMap();
+  next.focus();
+});
+
+export function drawSlotMap() {
+  const slots = PHASES.map((phase) => garage.slots.filter((slot) => slot.phase === phase));
+  tabStop ??= slots.flat()[0].id;
+  const letters = Math.min(Math.max(...garage.slots.map((slot) => slot.id.length)), 12);
+  byId("slot-map").style.setProperty("--tile", `${Math.max(3.3, 0.8 + 0.5 * letters)}rem`);
+  render(byId("slot-map"), slots.filter((some) => some.length).map(phaseSection));
+  render(byId("slot-legend"), Object.entries(LOOKS).map(legendEntry));
+}
+
+const legendEntry = ([look, { name, icon: iconName }]) =>
+  h("li", h("span.tile", { "data-look": look }, iconName && h("span", icon(iconName))), name);
+
+function phaseSection(slots) {
+  const { phase } = slots[0];
+  const zones = [...new Set(slots.map(zoneName))];
+  const free = slots.filter((slot) => lookOf(slot) === "free").length;
+  return h(
+    "section",
+    { "data-phase": phase },
+    h(
+      "div",
+      h("h3", phaseTag(phase, `Phase ${phase.toUpperCase()}`)),
+      h("p.small", `${free} of ${slots.length} free`),
+      h("p.small.muted", zones.length > MOST_ZONES_NAMED ? `${zones.length} zones` : zones.join(" · ")),
+    ),
+    h("div.tiles", slots.map(tile)),
+  );
+}
+
+function lookOf(slot) {
+  if (slot.state === "out_of_service") return "out";
+  if (slot.state === "free") return slot.held ? "held" : "free";
+  return { charging: "charging", complete: "ready" }[garage.sessionAt.get(slot.id)?.status] ?? "paused";
+}
+
+function tile(slot) {
+  const look = lookOf(slot);
+  const session = garage.sessionAt.get(slot.id);
+  const short = session && fallsShort(session);
+  const label = `${slot.id}: ${LOOKS[look].name}${short ? ", will fall short" : ""}`;
+  return h(
+    "button.tile",
+    {
+      "data-key": slot.id,
+      "data-id": slot.id,
+      "data-action": "show-slot",
+      "data-look": look,
+      "aria-label": label,
+      title: label,
+      tabindex: slot.id === tabStop ? 0 : -1,
+    },
+    h("b", slot.id),
+    look !== "free" && h("span", icon(LOOKS[look].icon), look === "charging" && figure(session.setpoint_kw)),
+    short && icon("alert"),
+  );
+}

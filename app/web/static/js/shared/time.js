@@ -1,0 +1,49 @@
+// Times in the site's zone and by the service's clock, whatever the browser's own say.
+
+export const MINUTE_MS = 60_000;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+
+let formats;
+let nowMs = 0;
+
+export function setZone(timeZone) {
+  const format = (options, locale) => new Intl.DateTimeFormat(locale, { timeZone, ...options });
+  const clock = { hour: "numeric", minute: "2-digit" };
+  formats = {
+    clock: format(clock),
+    hour: format({ hour: "numeric" }),
+    weekday: format({ weekday: "short", ...clock }),
+    date: format({ month: "short", day: "numeric", ...clock }),
+    // Swedish writes dates the ISO way.
+    iso: format({ dateStyle: "short", timeStyle: "short" }, "sv-SE"),
+  };
+}
+
+export const setNow = (moment) => (nowMs = Date.parse(moment));
+export const now = () => nowMs;
+
+export const timeOfDay = (moment) => formats.clock.format(new Date(moment));
+export const hourOfDay = (moment) => formats.hour.format(new Date(moment));
+export const weekdayAndTime = (moment) => formats.weekday.format(new Date(moment));
+export const dateAndTime = (moment) => formats.date.format(new Date(moment));
+
+/** The time alone for today, with the weekday for a near day, and with the date for any other. */
+export function when(moment) {
+  if (toLocalInput(moment).slice(0, 10) === toLocalInput(nowMs).slice(0, 10)) {
+    return timeOfDay(moment);
+  }
+  const near = Math.abs(new Date(moment) - nowMs) < 6 * DAY_MS;
+  return near ? weekdayAndTime(moment) : dateAndTime(moment);
+}
+
+/** A moment as the value of a `datetime-local` field. */
+export const toLocalInput = (moment) => formats.iso.format(new Date(moment)).replace(" ", "T");
+
+/** The moment at which the site's clocks show a `datetime-local` value, in RFC 3339. */
+export function fromLocalInput(value) {
+  const wall = Date.parse(`${value}Z`);
+  const offsetAt = (moment) => Date.parse(`${toLocalInput(moment)}Z`) - moment;
+  // The second pass mends the offset near a change of the clocks.
+  return new Date(wall - offsetAt(wall - offsetAt(wall))).toISOString();
+}
