@@ -1,0 +1,39 @@
+"""Step 2 of PXA: SOCP(X) in CVXPY, on ECOS."""
+
+import cvxpy as cp
+import numpy as np
+
+from app.planning.lines import open_blocks
+from app.planning.paper.limits import within_limits
+from app.planning.paper.solvers import CONE_SOLVER, run
+from app.planning.problem import Floats, Problem
+
+
+def schedule_on_ecos(problem: Problem) -> Floats:
+    cars, hours, supply = problem.cars, problem.hours, problem.supply
+    most_kw = cars.max_kw[:, None] * ((hours > 0) & open_blocks(supply)[cars.group])
+    if not most_kw.any():
+        return most_kw
+
+    kw = cp.Variable(hours.shape, nonneg=True)
+    kwh = cp.multiply(hours, kw)
+    member = cars.group == np.arange(len(supply.fixed_kw))[:, None]
+    constraints = [
+        kw <= most_kw,
+        cp.sum(kwh, axis=1) <= cars.need_kwh,
+        *within_limits(supply, member @ kw),
+    ]
+    worth = cp.sum(cp.multiply(_worth_per_kwh(problem), kwh))
+    for charge in problem.peak_charges:
+        if charge.blocks.any():
+            peak_kw = cp.max(cp.sum(kw[:, charge.blocks], axis=0))
+            worth -= charge.per_kw * cp.pos(peak_kw - charge.paid_kw)
+    run(cp.Problem(cp.Maximize(worth), constraints), CONE_SOLVER.upper())
+    return np.clip(kw.value, 0, most_kw)
+
+
+def _worth_per_kwh(problem: Problem) -> Floats:
+    """N×B. With no urgency and no priorities, every row is the paper's w."""
+    delay_h = np.minimum((problem.edges_h[:-1] + problem.edges_h[1:]) / 2, 24)
+    urgency = problem.urgency_per_h / (1 + problem.cars.slack_h / 2)
+    return np.outer(problem.cars.weight, problem.value_per_kwh) + np.outer(urgency, 24 - delay_h)

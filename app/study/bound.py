@@ -1,0 +1,63 @@
+"""The most energy that any strategy could deliver.
+
+The future is known, every root circuit is perfectly balanced, and a car may draw from any of them.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
+
+from app.site.model import Site
+from app.study.visits import Visit
+
+_LARGEST_CAPACITY = 2**30  # SciPy's flows are 32-bit whole numbers
+
+
+def balanced_kw(site: Site) -> float:
+    """The most that the root circuits carry together, which is with equal power on each phase."""
+    total_kw = 0.0
+    for root in (circuit for circuit in site.circuits.values() if circuit.parent is None):
+        primary_kw = root.primary.turns_ratio * root.primary.max_kw if root.primary else math.inf
+        total_kw += min(math.sqrt(3) * root.max_kw, primary_kw)
+    return total_kw
+
+
+def upper_bound_kwh(site: Site, visits: Sequence[Visit]) -> float:
+    """`visits` come from `prepare`."""
+    # A spell ends when the garage is empty. Solved apart, spells keep the graphs small.
+    spells: list[list[Visit]] = []
+    empty_from = -math.inf
+    for visit in visits:
+        if visit.arrival >= empty_from:
+            spells.append([])
+        spells[-1].append(visit)
+        empty_from = max(empty_from, visit.departure)
+    return sum(_most_kwh(site, spell) for spell in spells)
+
+
+def _most_kwh(site: Site, visits: Sequence[Visit]) -> float:
+    """The largest flow from a source through cars, then the spans between events, to a sink."""
+    stays = np.array([(visit.arrival, visit.departure) for visit in visits])
+    demand_kwh = np.array([visit.energy_kwh for visit in visits])
+    max_kw = np.array([min(site.fastest_kw, visit.max_kw or math.inf) for visit in visits])
+    moments = np.unique(stays)
+    span_h = np.diff(moments) / 3600
+    first, end = np.searchsorted(moments, stays).T
+    car = np.repeat(np.arange(len(visits)), end - first)
+    span = np.concatenate([np.arange(*spans) for spans in zip(first, end, strict=True)])
+    draw_kwh = np.minimum(max_kw[car] * span_h[span], demand_kwh[car])
+    supply_kwh = np.minimum(balanced_kw(site) * span_h, np.bincount(span, draw_kwh))
+
+    cars, spans = np.arange(len(visits)), len(visits) + np.arange(len(span_h))
+    source, sink = spans[-1] + 1, spans[-1] + 2
+    tails = np.concatenate([np.full(len(cars), source), car, spans])
+    heads = np.concatenate([cars, spans[span], np.full(len(spans), sink)])
+    kwh = np.concatenate([demand_kwh, draw_kwh, supply_kwh])
+    unit_kwh = kwh.max() / _LARGEST_CAPACITY
+    units = np.ceil(kwh / unit_kwh).astype(np.int32)  # upward, so that it stays a bound
+    graph = csr_array((units, (tails, heads)), shape=(sink + 1, sink + 1))
+    flow = maximum_flow(graph, source, sink).flow[[source]].toarray()[0, cars]
+    return float(np.minimum(flow * unit_kwh, demand_kwh).sum())
