@@ -24,7 +24,7 @@ class Budget:
 
     Limits never rise from span to span, and the last span lasts for ever. Arrays have a column for
     each span. A line's load never falls as a car draws more, or else another line of the same
-    transformer, with the same limit, carries more; so what fits also fits with any car drawing less.
+    transformer, with the same limit, carries more; so what fits also fits if any car draws less.
     """
 
     def __init__(self, site: Site, state: SiteState, safety: SafetyCheck) -> None:
@@ -49,14 +49,14 @@ class Budget:
         return self._feeds.T @ self._over(self.load_kw(limits))
 
     def allows(self, slot: Slot, limit: Stairs, reserves: Mapping[str, Stairs]) -> bool:
-        """True if `limit` may be sent: wherever it adds to a slot's reserve, the lines have room."""
+        """True if the lines have room wherever `limit` adds to the slot's reserve."""
         held = reserves[slot.id]
+        if not stairs.exceeds(limit, held, self.moments[0]):
+            return True
         adds = [
             stairs.at(limit, start) > stairs.just_before(held, end)
             for start, end in zip(self.moments, [*self.moments[1:], math.inf], strict=True)
         ]
-        if not stairs.exceeds(limit, held, self.moments[0]):
-            return True
         overloaded = self.overloaded({**reserves, slot.id: stairs.highest(limit, held)})
         return not overloaded[slot.group, adds].any()
 
