@@ -42,8 +42,8 @@ async function openSession(id) {
   live = follow({
     async refresh() {
       const writesBefore = writes;
-      const [fresh, clock] = await Promise.all([get(path`sessions/${id}`).catch(gone), get("clock")]);
-      time.setNow(clock.now);
+      const [fresh, me] = await Promise.all([get(path`sessions/${id}`).catch(gone), get("me")]);
+      time.setNow(me.now);
       byId("clock").textContent = time.timeOfDay(time.now());
       // A read that a write overtook would put the old state back.
       if (writes === writesBefore) show(fresh);

@@ -33,9 +33,9 @@ function draw() {
 }
 
 async function refresh() {
-  const [garage, clock] = await Promise.all([get("slots", { site: site.id }), get("clock")]);
+  const [garage, me] = await Promise.all([get("slots", { site: site.id }), get("me")]);
   state.garage = garage;
-  setNow(clock.now);
+  setNow(me.now);
   byId("clock").textContent = timeOfDay(now());
   render(byId("vacancies"), PHASES.map(vacancy));
 }

@@ -1,0 +1,132 @@
+"""`phasewise demo`."""
+
+import os
+import secrets
+import shlex
+import tempfile
+from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import click
+
+from app.chargers import rounds
+from app.chargers.simulated.fleet import Fleet
+from app.cli.demo_traffic import Traffic, keep_books
+from app.cli.serve import run, server_options
+from app.cli.server import Settings
+from app.control.errors import Conflict, NotFound
+from app.service.clock import FastClock
+from app.service.keeper import Work
+from app.service.service import Service
+from app.site.errors import UserError
+from app.site.load import build_site
+from app.site.model import Site
+from app.study.example import example_site
+from app.study.traffic import traffic
+
+_OPENS_AT = time(8)  # the first cars are in, and the rush is to come
+_HOLD_REAL_MINUTES = 6
+_KIOSK_KEY_NAME = "Demo kiosk"
+_THURSDAY = 3
+
+
+@click.command("demo")
+@server_options
+@click.option("--chargers", is_flag=True, help="Charge through simulated OCPP chargers.")
+@click.option(
+    "--speed",
+    type=click.IntRange(1, 240),
+    default=30,
+    show_default=True,
+    help="How many times faster than real time the clock runs.",
+)
+@click.option("--seed", type=int, default=0, show_default=True, help="Picks the traffic.")
+def command(chargers: bool, speed: int, seed: int, **options: Any) -> None:
+    """Serve a built-in garage with made-up traffic and a fast clock.
+
+    Without --data-dir or --database-url, nothing is kept when it stops.
+    """
+    if chargers and options["tls_cert"]:
+        raise UserError("--chargers: the simulated chargers do not use TLS; leave out --tls-cert")
+    site = demo_site(speed)
+    today = datetime.now(site.zone).date()
+    clock = FastClock(_moment(site, today - timedelta(days=today.weekday())), speed)
+    key = os.environ.get("PHASEWISE_OPERATOR_KEY", "").strip() or secrets.token_urlsafe(24)
+    settings = Settings(clock=clock, operator_key=key, log_level="warning", **options)
+
+    async def alongside(service: Service, url: str) -> None:
+        drivers = await _open_garage(service, site, clock, seed)
+        async with AsyncExitStack() as stack:
+            if chargers:
+                await service.submit(site.id, keep_books)
+                fleet = await stack.enter_async_context(Fleet(site, url, key, clock.now))
+                await drivers.use_chargers(fleet)
+            kiosk_key = await service.run(partial(_new_kiosk_key, service, site))
+            click.echo(_greeting(site, speed, url, key, kiosk_key))
+            await drivers.play()
+
+    click.echo("Opening the demo garage, and playing through yesterday...")
+    with tempfile.TemporaryDirectory(prefix="phasewise-demo-") as scratch:
+        settings = replace(settings, data_dir=settings.data_dir or Path(scratch))
+        run(settings, [site], alongside=alongside)
+
+
+def demo_site(speed: int) -> Site:
+    """The example garage, with holds that last long enough in real time for a person to act."""
+    keys = example_site().spec.model_dump(by_alias=True)
+    keys["slots"] = [slots | {"min_a": 6} for slots in keys["slots"]]
+    hold_minutes = _HOLD_REAL_MINUTES * speed
+    return build_site(keys | {"id": "demo", "public_arrivals": True, "hold_minutes": hold_minutes})
+
+
+async def _open_garage(service: Service, site: Site, clock: FastClock, seed: int) -> Traffic:
+    """Plays one weekday at once, and stops on the morning of the next."""
+    await service.submit(site.id, _clear)
+    now = datetime.fromtimestamp(clock.now(), site.zone)
+    day = now.date() + timedelta(days=now.hour > 3)  # an earlier run may have used today
+    while day.weekday() > _THURSDAY:
+        day += timedelta(days=1)
+    drivers = Traffic(service, clock, traffic(site, seed=seed, first_day=day))
+    await drivers.skip_to(_moment(site, day + timedelta(days=1), _OPENS_AT))
+    return drivers
+
+
+def _clear(work: Work) -> None:
+    """Removes the cars and chargers that an earlier run left in the same database."""
+    for name in work.controller.site.chargers:
+        with suppress(NotFound, Conflict):
+            rounds.forget(name, work)
+    for session_id in list(work.controller.state.sessions):
+        work.controller.end(session_id)
+
+
+def _new_kiosk_key(service: Service, site: Site) -> str:
+    for key in service.keys.list(site.id):
+        if key.name == _KIOSK_KEY_NAME:
+            service.keys.revoke(key.id)
+    return service.keys.create("entry", name=_KIOSK_KEY_NAME, site=site.id)[1]
+
+
+def _moment(site: Site, day: date, at: time = time()) -> float:
+    return datetime.combine(day, at, site.zone).timestamp()
+
+
+def _greeting(site: Site, speed: int, url: str, operator_key: str, kiosk_key: str) -> str:
+    return f"""
+{site.name} is open. Its clock runs at {speed} times real time. These links sign you in:
+
+  Dashboard  {url}/#key={quote(operator_key, safe="")}
+  Kiosk      {url}/kiosk#key={quote(kiosk_key, safe="")}
+  Driver     {url}/driver
+  API        {url}/docs
+
+For curl:
+
+  export PHASEWISE_KEY={shlex.quote(operator_key)}
+
+Ctrl-C stops it."""
