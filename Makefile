@@ -32,7 +32,7 @@ openapi: .venv/.dev
 # Pins the newest versions that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/pip install --quiet --editable '.[dev,gurobi]'
+	build/pins/bin/pip install --quiet --editable '.[dev]'
 	{ head -n 1 constraints.txt; build/pins/bin/pip freeze --exclude-editable; } > build/pins.txt
 	mv build/pins.txt constraints.txt
 

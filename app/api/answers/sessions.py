@@ -1,0 +1,186 @@
+"""A session, and a suggestion for one."""
+
+from pydantic import ConfigDict
+
+from app.api.fields import Answer, Time, stamp
+from app.control import events, places, state, views
+from app.service.snapshot import Snapshot
+from app.site.model import Site
+from app.site.spec import Phase
+
+
+class SessionSchedule(Answer):
+    start: Time
+    step_minutes: int
+    kw: list[float]
+    """The rate in each step while the car is present. Trailing zeros are left out."""
+
+
+class Session(Answer):
+    id: str
+    site: str
+    state: state.SessionState
+    status: views.Status
+    """Why the car gets the power that it does, or none."""
+    phase: Phase
+    slots: list[str]
+    """Every free slot on the phase, the best first. Empty once the session is over."""
+    slot: str | None
+    """Where the car plugged in."""
+    zone: str | None
+    """Of `slot`, or else of the first of `slots`."""
+    reason: str
+    """Why this phase."""
+    arrival: Time
+    departure: Time
+    departure_guessed: bool
+    energy_kwh: float
+    energy_guessed: bool
+    max_kw: float | None
+    priority: bool
+    hold_until: Time | None
+    plugged_at: Time | None
+    ended_at: Time | None
+    delivered_kwh: float
+    planned_kwh: float
+    """By departure, including what is delivered."""
+    shortfall_kwh: float
+    ready_at: Time | None
+    """When the plan meets the demand; null if it never does, or already has."""
+    setpoint_kw: float
+    cost: float
+    """Of the energy so far. Energy that has no price counts as free."""
+    currency: str | None
+    schedule: SessionSchedule
+
+
+class SessionWithToken(Session):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "id": "5f0c2a9e4b7d4c1e9a3b6d8f0e2c4a61",
+                    "site": "garage",
+                    "state": "assigned",
+                    "status": "awaited",
+                    "phase": "bc",
+                    "slots": ["B1", "B2"],
+                    "slot": None,
+                    "zone": "Level 2",
+                    "reason": "Phase bc has the most room.",
+                    "arrival": "2026-01-05T16:00:00+00:00",
+                    "departure": "2026-01-05T20:00:00+00:00",
+                    "departure_guessed": False,
+                    "energy_kwh": 1.0,
+                    "energy_guessed": False,
+                    "max_kw": None,
+                    "priority": False,
+                    "hold_until": "2026-01-05T16:10:00+00:00",
+                    "plugged_at": None,
+                    "ended_at": None,
+                    "delivered_kwh": 0.0,
+                    "planned_kwh": 1.0,
+                    "shortfall_kwh": 0.0,
+                    "ready_at": "2026-01-05T16:10:00+00:00",
+                    "setpoint_kw": 0.0,
+                    "cost": 0.0,
+                    "currency": "USD",
+                    "schedule": {
+                        "start": "2026-01-05T16:00:00+00:00",
+                        "step_minutes": 5,
+                        "kw": [6.656, 5.344],
+                    },
+                    "token": "the session's secret",
+                }
+            ]
+        }
+    )
+
+    token: str
+    """Lets its holder read, change, plug in and end this session, and nothing else."""
+
+
+class SessionPage(Answer):
+    sessions: list[Session]
+    """The latest arrival first."""
+    next_cursor: str | None
+
+
+class Alternative(Answer):
+    phase: Phase
+    slot: str
+    planned_kwh: float
+    """To this car."""
+    garage_kwh: float
+    """Still to come, to all cars together."""
+
+
+class Suggestion(Answer):
+    phase: Phase
+    slots: list[str]
+    zone: str | None
+    planned_kwh: float
+    shortfall_kwh: float
+    ready_at: Time | None
+    reason: str
+    alternatives: list[Alternative]
+    """With `explain=true`: each phase that has a place, the chosen one included."""
+
+
+def session(snapshot: Snapshot, kept: state.Session, now: float | None = None) -> Session:
+    """`kept` is one of the snapshot's open sessions, or a closed one."""
+    site, books = snapshot.site, snapshot.state
+    progress = views.progress(site, books, kept, now)
+    is_open = kept.id in books.sessions
+    # A closed session's slot may have left the site file since.
+    slot = site.slots.get(kept.slot) if is_open or kept.plugged_at is not None else None
+    return Session(
+        id=kept.id,
+        site=site.id,
+        state=kept.state,
+        status=progress.status,
+        phase=kept.phase,
+        slots=places.offered_slots(site, books, kept) if is_open else [],
+        slot=None if kept.plugged_at is None else kept.slot,
+        zone=slot.zone if slot else None,
+        reason=kept.reason,
+        arrival=stamp(kept.arrival),
+        departure=stamp(kept.departure),
+        departure_guessed=kept.departure_guessed,
+        energy_kwh=kept.energy_kwh,
+        energy_guessed=kept.energy_guessed,
+        max_kw=kept.max_kw,
+        priority=kept.priority,
+        hold_until=stamp(kept.hold_until),
+        plugged_at=stamp(kept.plugged_at),
+        ended_at=stamp(kept.ended_at),
+        delivered_kwh=progress.delivered_kwh,
+        planned_kwh=progress.planned_kwh,
+        shortfall_kwh=progress.shortfall_kwh,
+        ready_at=stamp(progress.ready_at),
+        setpoint_kw=kept.setpoint_kw,
+        cost=kept.cost,
+        currency=currency(site),
+        schedule=SessionSchedule(
+            start=stamp(site.step_at(kept.ended_at or books.now) * site.step_s),
+            step_minutes=site.spec.step_minutes,
+            kw=views.session_kw(site, books, kept).tolist() if is_open else [],
+        ),
+    )
+
+
+def suggestion(site: Site, found: events.Suggestion) -> Suggestion:
+    return Suggestion(
+        phase=found.phase,
+        slots=found.slots,
+        zone=site.slots[found.slots[0]].zone,
+        planned_kwh=found.planned_kwh,
+        shortfall_kwh=found.shortfall_kwh,
+        ready_at=stamp(found.ready_at),
+        reason=found.reason,
+        alternatives=[Alternative(**vars(other)) for other in found.alternatives],
+    )
+
+
+def currency(site: Site) -> str | None:
+    return site.spec.tariff.currency if site.spec.tariff else None

@@ -1,0 +1,114 @@
+"""A site's settings, and its slots."""
+
+from app.api.answers.schedule import rating_a
+from app.api.answers.sessions import currency
+from app.api.fields import Answer
+from app.control import places
+from app.control.state import SiteState
+from app.site import model
+from app.site.spec import Phase
+
+
+class Defaults(Answer):
+    stay_hours: float
+    energy_kwh: float
+
+
+class Circuit(Answer):
+    id: str
+    parent: str | None
+    max_a: float
+    max_kw: float
+
+
+class Site(Answer):
+    id: str
+    name: str
+    timezone: str
+    voltage: float
+    step_minutes: int
+    horizon_hours: float
+    hold_minutes: float
+    objective: str
+    wrong_phase: str
+    public_arrivals: bool
+    currency: str | None
+    slot_count: int
+    fastest_kw: float
+    defaults: Defaults
+    circuits: list[Circuit]
+    """Empty for all but operators."""
+
+
+class SiteList(Answer):
+    sites: list[Site]
+
+
+class Slot(Answer):
+    id: str
+    phase: Phase
+    circuit: str
+    state: places.SlotState
+    held: bool
+    """A driver was sent here. The slot is still free, and may be taken."""
+    zone: str | None
+    max_kw: float
+    min_kw: float
+
+
+class SlotList(Answer):
+    site: str
+    places: int
+    """How many more drivers can be let in."""
+    slots: list[Slot]
+
+
+def settings(site: model.Site, *, with_circuits: bool) -> Site:
+    spec = site.spec
+    return Site(
+        id=site.id,
+        name=site.name,
+        timezone=spec.timezone,
+        voltage=spec.voltage,
+        step_minutes=spec.step_minutes,
+        horizon_hours=spec.horizon_hours,
+        hold_minutes=spec.hold_minutes,
+        objective=spec.objective,
+        wrong_phase=spec.wrong_phase,
+        public_arrivals=spec.public_arrivals,
+        currency=currency(site),
+        slot_count=len(site.slots),
+        fastest_kw=site.fastest_kw,
+        defaults=Defaults(stay_hours=spec.defaults.stay_hours, energy_kwh=spec.defaults.energy_kwh),
+        circuits=[
+            Circuit(id=c.id, parent=c.parent, max_a=rating_a(site, c.max_kw), max_kw=c.max_kw)
+            for c in site.circuits.values()
+            if with_circuits
+        ],
+    )
+
+
+def slots(site: model.Site, state: SiteState) -> SlotList:
+    states = places.slot_states(site, state)
+    held = {session.slot for session in state.sessions.values() if session.state == "assigned"}
+    return SlotList(
+        site=site.id,
+        places=len(places.unheld_slots(site, state)),
+        slots=[
+            Slot(
+                id=slot.id,
+                phase=slot.phase,
+                circuit=slot.circuit,
+                state=states[slot.id],
+                held=slot.id in held,
+                zone=slot.zone,
+                max_kw=slot.max_kw,
+                min_kw=slot.min_kw,
+            )
+            for slot in site.slots.values()
+        ],
+    )
+
+
+def slots_json(site: model.Site, state: SiteState) -> bytes:
+    return slots(site, state).model_dump_json().encode()

@@ -1,0 +1,141 @@
+"""How a site is doing, and whatever is wrong with it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Literal
+
+from app.api.answers import supply
+from app.api.answers.schedule import rating_a
+from app.api.fields import Answer, Time, stamp
+from app.control import books, places, views
+from app.control.state import Session, SiteState
+from app.site.model import Site
+
+_LEAST_SERVED_SHOWN = 10
+
+
+class Alert(Answer):
+    kind: str
+    """`meter_silent`, `fallback_plan`, `limit_active`, `slot_out_of_service`, `slot_pinned` or
+    `shortfall`. More kinds may come."""
+    severity: Literal["warning", "info"]
+    subject: str | None
+    """The id of the circuit, limit, slot or session."""
+    detail: str
+
+
+class Counts(Answer):
+    assigned: int
+    plugged: int
+    charging: int
+    free: int
+    out_of_service: int
+
+
+class Served(Answer):
+    energy_kwh: float
+    delivered_kwh: float
+    planned_kwh: float
+    shortfall_kwh: float
+    served_percent: float
+    """The share of the demand that is met by departure."""
+
+
+class ServedCar(Served):
+    id: str
+    slot: str
+    departure: Time
+
+
+class Status(Answer):
+    site: str
+    now: Time
+    alerts: list[Alert]
+    """Warnings first."""
+    counts: Counts
+    power_kw: float
+    month_peak_kw: float
+    """The highest quarter-hour mean of this month so far."""
+    total: Served
+    """Over all open sessions."""
+    least_served: list[ServedCar]
+    other_loads: list[supply.OtherLoad]
+
+
+def status(site: Site, state: SiteState, now: float) -> Status:
+    outlooks = [(s, views.progress(site, state, s, now)) for s in state.sessions.values()]
+    charging = [session for session, progress in outlooks if progress.status == "charging"]
+    cars = [
+        ServedCar(id=s.id, slot=s.slot, departure=stamp(s.departure), **_sums([(s, progress)]))
+        for s, progress in outlooks
+    ]
+    cars.sort(key=lambda car: (car.served_percent, car.id))
+    loads = supply.other_loads(site, state)
+    sessions = Counter(session.state for session in state.sessions.values())
+    slots = Counter(places.slot_states(site, state).values())
+    return Status(
+        site=site.id,
+        now=stamp(now),
+        alerts=[*_warnings(state, loads, cars), *_notices(site, state, now)],
+        counts=Counts(
+            assigned=sessions["assigned"],
+            plugged=sessions["plugged"],
+            charging=len(charging),
+            free=slots["free"],
+            out_of_service=slots["out_of_service"],
+        ),
+        power_kw=sum(session.setpoint_kw for session in charging),
+        month_peak_kw=books.month_peak_kw(site, state, books.month_of(site, now)),
+        total=Served(**_sums(outlooks)),
+        least_served=cars[:_LEAST_SERVED_SHOWN],
+        other_loads=loads,
+    )
+
+
+def _sums(outlooks: Sequence[tuple[Session, views.Progress]]) -> dict[str, float]:
+    energy_kwh = sum(session.energy_kwh for session, _ in outlooks)
+    met_kwh = sum(min(progress.planned_kwh, session.energy_kwh) for session, progress in outlooks)
+    return {
+        "energy_kwh": energy_kwh,
+        "delivered_kwh": sum(progress.delivered_kwh for _, progress in outlooks),
+        "planned_kwh": sum(progress.planned_kwh for _, progress in outlooks),
+        "shortfall_kwh": sum(progress.shortfall_kwh for _, progress in outlooks),
+        "served_percent": round(100 * met_kwh / energy_kwh, 2) if energy_kwh else 100,
+    }
+
+
+def _warnings(
+    state: SiteState, loads: Sequence[supply.OtherLoad], cars: Sequence[ServedCar]
+) -> Iterator[Alert]:
+    def warning(kind: str, subject: str | None, detail: str) -> Alert:
+        return Alert(kind=kind, severity="warning", subject=subject, detail=detail)
+
+    if state.plan.fallback:
+        detail = f"The solver failed, so a safe simple plan is in force ({state.plan.fallback})."
+        yield warning("fallback_plan", None, detail)
+    for load in loads:
+        if load.silent:
+            detail = f"The meter on {load.circuit} is silent, so its worst-case load is assumed."
+            yield warning("meter_silent", load.circuit, detail)
+    for slot, kw in state.pinned_kw.items():
+        detail = f"The charger of {slot} cannot be steered; {kw:.1f} kW is set aside for it."
+        yield warning("slot_pinned", slot, detail)
+    for car in cars:
+        if car.shortfall_kwh:
+            detail = f"The car for {car.slot} will be {car.shortfall_kwh:.2f} kWh short."
+            yield warning("shortfall", car.id, detail)
+
+
+def _notices(site: Site, state: SiteState, now: float) -> Iterator[Alert]:
+    for limit in state.limits.values():
+        if limit.start <= now < limit.until:
+            caps = [] if limit.total_kw is None else [f"{limit.total_kw:g} kW in all"]
+            if limit.line_kw is not None:
+                caps.append(f"{rating_a(site, limit.line_kw):g} A a line")
+            until = f"{datetime.fromtimestamp(limit.until, site.zone):%Y-%m-%d %H:%M}"
+            detail = f"{limit.circuit} is limited to {' and '.join(caps)} until {until}."
+            yield Alert(kind="limit_active", severity="info", subject=limit.id, detail=detail)
+    for slot, causes in state.outages.items():
+        detail = f"{slot} was taken out of service by the {' and the '.join(causes)}."
+        yield Alert(kind="slot_out_of_service", severity="info", subject=slot, detail=detail)

@@ -1,0 +1,89 @@
+"""Temporary limits, posted prices and the building's own load."""
+
+from pydantic import Field
+
+from app.api.answers.schedule import rating_a
+from app.api.fields import Answer, Time, stamp
+from app.control import state, supply
+from app.site.model import Site
+
+
+class Limit(Answer):
+    id: str
+    site: str
+    circuit: str
+    start: Time = Field(serialization_alias="from")
+    until: Time
+    max_a: float | None
+    max_kw: float | None
+    total_kw: float | None
+    active: bool
+
+
+class LimitList(Answer):
+    limits: list[Limit]
+
+
+class PostedPrice(Answer):
+    start: Time = Field(serialization_alias="from")
+    until: Time
+    per_kwh: float
+
+
+class PriceList(Answer):
+    prices: list[PostedPrice]
+    """All posted prices that the site holds, in order."""
+
+
+class Amps(Answer):
+    a: float
+    b: float
+    c: float
+
+
+class OtherLoad(Answer):
+    circuit: str
+    amps: Amps
+    """What is counted against the circuit."""
+    silent: bool
+    """The meter is not heard from, so `amps` is the worst case."""
+    reported_at: Time | None
+
+
+class OtherLoadList(Answer):
+    loads: list[OtherLoad]
+
+
+def limit(site: Site, kept: state.Limit, now: float) -> Limit:
+    return Limit(
+        id=kept.id,
+        site=site.id,
+        circuit=kept.circuit,
+        start=stamp(kept.start),
+        until=stamp(kept.until),
+        max_a=None if kept.line_kw is None else rating_a(site, kept.line_kw),
+        max_kw=kept.line_kw,
+        total_kw=kept.total_kw,
+        active=kept.start <= now < kept.until,
+    )
+
+
+def prices(books: state.SiteState) -> PriceList:
+    return PriceList(
+        prices=[
+            PostedPrice(start=stamp(span.start), until=stamp(span.until), per_kwh=span.per_kwh)
+            for span in books.prices
+        ]
+    )
+
+
+def other_loads(site: Site, books: state.SiteState) -> list[OtherLoad]:
+    return [
+        OtherLoad(
+            circuit=circuit,
+            amps=Amps(**dict(zip("abc", load.amps, strict=True))),
+            silent=load.silent,
+            reported_at=stamp(report.at) if (report := books.site_loads.get(circuit)) else None,
+        )
+        for circuit, load in supply.other_loads(site, books).items()
+    ]

@@ -1,0 +1,60 @@
+"""Putting the API together."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from starlette.middleware import Middleware
+
+from app.api import reference, refusals
+from app.api.middleware import Bounded, Observed
+from app.api.rates import Rates, Throttle
+from app.api.rendered import Rendered
+from app.api.routes import (
+    events,
+    history,
+    keys,
+    readings,
+    schedule,
+    sessions,
+    sites,
+    supply,
+    system,
+)
+from app.api.streams import Streams
+from app.service.keeper import SITE_TOPIC
+from app.service.service import Service
+
+# Routes are tried in this order, so the busiest come first.
+_MODULES = (schedule, sessions, readings, events, sites, supply, history, keys, system)
+
+
+def create_app(service: Service, *, rates: Rates | None = None) -> FastAPI:
+    """The caller runs `service`, and calls `app.state.streams.close()` when shutting down.
+
+    Others add their routes with `include_router`; a router's own lifespan joins the app's.
+    """
+    app, rates = routes_only(), rates or Rates()
+    app.state.service = service
+    app.state.throttle = Throttle(rates)
+    app.state.streams = Streams(rates)
+    app.state.rendered = Rendered()
+    service.channel.listen(SITE_TOPIC, app.state.rendered.heard)
+    return app
+
+
+def routes_only() -> FastAPI:
+    """Enough to write the OpenAPI document."""
+    app = reference.Documented(
+        title="phasewise",
+        version=version("phasewise"),
+        description=reference.DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        middleware=[Middleware(Observed), Middleware(Bounded)],
+    )
+    refusals.install(app)
+    for router in (*(module.router for module in _MODULES), system.health, reference.router):
+        app.include_router(router)
+    return app

@@ -1,0 +1,175 @@
+"""What callers send. The controller checks whatever depends on the site or on the time."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.api.fields import Body, Moment, Parameters, QueryMoment, Text
+from app.api.limits import MAX_LIST_ITEMS, MAX_PAGE_ITEMS
+from app.control.admission import MAX_CAR_KW, MIN_CAR_KW
+from app.control.conditions import MAX_RATING
+from app.control.events import Arrival
+from app.control.state import SessionState
+from app.site.spec import MAX_ENERGY_KWH, MAX_PRICE_PER_KWH, MAX_STAY_HOURS, Phase
+
+Energy = Annotated[float, Field(ge=0, le=MAX_ENERGY_KWH)]
+Rating = Annotated[float, Field(ge=0, le=MAX_RATING)]
+_Listed = Field(max_length=MAX_LIST_ITEMS, fail_fast=True)
+
+
+def _examples(*bodies: dict[str, Any]) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": list(bodies)})
+
+
+class _Stay(BaseModel):
+    energy_kwh: Energy | None = None
+    """Left out: planned on the site's default, and never cut off."""
+    departure: Moment | None = None
+    duration_hours: Annotated[float, Field(gt=0, le=MAX_STAY_HOURS)] | None = None
+    """Instead of `departure`."""
+    arrival: Moment | None = None
+    """For a car that is announced ahead."""
+    max_kw: Annotated[float, Field(ge=MIN_CAR_KW, le=MAX_CAR_KW)] | None = None
+    """The car's own limit."""
+    slot: Text | None = None
+    """For a car that is already parked and plugged in there."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    def as_event(self) -> Arrival:
+        return Arrival(**{name: getattr(self, name) for name in _Stay.model_fields})
+
+
+class NewSession(_Stay, Body):
+    model_config = _examples(
+        {"energy_kwh": 12, "duration_hours": 4},
+        {"energy_kwh": 30, "departure": "2026-01-05T17:30:00-08:00", "max_kw": 3.3},
+        {"slot": "B1"},
+    )
+
+
+class SuggestionQuery(_Stay, Parameters):
+    departure: QueryMoment | None = None
+    arrival: QueryMoment | None = None
+    explain: bool = False
+    """Also work out what each phase would deliver."""
+    site: Text | None = None
+
+
+class PlugIn(Body):
+    model_config = _examples({"slot": "B1"})
+
+    slot: Text
+
+
+class SessionChange(Body):
+    model_config = _examples({"energy_kwh": 20}, {"departure": "2026-01-05T19:00:00-08:00"})
+
+    departure: Moment | None = None
+    energy_kwh: Energy | None = None
+    priority: bool | None = None
+    """Operators only: serve this car before the others."""
+
+
+class SessionFilters(Parameters):
+    site: Text | None = None
+    state: list[SessionState] = Field([], max_length=4)
+    """Repeat it for several states."""
+    phase: Phase | None = None
+    slot: Text | None = None
+    since: QueryMoment | None = None
+    """Arrived at this time or later."""
+    until: QueryMoment | None = None
+    """Arrived before this time."""
+
+
+class SessionPageQuery(SessionFilters):
+    limit: Annotated[int, Field(ge=1, le=MAX_PAGE_ITEMS)] = 100
+    cursor: Text | None = None
+    """The `next_cursor` of the page before."""
+
+
+class Reading(Body):
+    session: Text
+    energy_kwh: Energy
+    """Since plug-in."""
+    at: Moment | None = None
+    """Now, unless given."""
+
+
+class Readings(Body):
+    model_config = _examples({"readings": [{"session": "the session's id", "energy_kwh": 4.2}]})
+
+    readings: Annotated[list[Reading], _Listed]
+
+
+class SlotChange(Body):
+    model_config = _examples({"state": "out_of_service"})
+
+    state: Literal["out_of_service", "free"]
+
+
+class NewLimit(Body):
+    model_config = _examples({"circuit": "main", "max_a": 40, "until": "2026-01-05T20:00:00-08:00"})
+
+    circuit: Text
+    max_a: Rating | None = None
+    """On each line."""
+    max_kw: Rating | None = None
+    """On each line, instead of `max_a`."""
+    total_kw: Rating | None = None
+    """The sum over all chargers that the circuit feeds."""
+    start: Moment | None = Field(None, alias="from")
+    """Now, unless given."""
+    until: Moment
+
+
+class Price(Body):
+    start: Moment = Field(alias="from")
+    until: Moment
+    per_kwh: Annotated[float, Field(ge=-MAX_PRICE_PER_KWH, le=MAX_PRICE_PER_KWH)]
+
+
+class Prices(Body):
+    model_config = _examples(
+        {
+            "prices": [
+                {"from": "2026-01-06T00:00:00Z", "until": "2026-01-06T01:00:00Z", "per_kwh": 0.09}
+            ]
+        }
+    )
+
+    prices: Annotated[list[Price], _Listed]
+
+
+class LineAmps(Body):
+    a: Rating
+    b: Rating
+    c: Rating
+
+
+class SiteLoadReport(Body):
+    model_config = _examples({"circuit": "main", "amps": {"a": 21.5, "b": 18, "c": 30}})
+
+    circuit: Text
+    amps: LineAmps
+    """Drawn by everything but the chargers."""
+
+
+class NewKey(Body):
+    model_config = _examples(
+        {"role": "entry", "name": "North kiosk"}, {"role": "charger", "charger": "B1"}
+    )
+
+    role: Literal["operator", "entry", "charger"]
+    name: Text | None = None
+    site: Text | None = None
+    """Binds the key to one site."""
+    charger: Text | None = None
+    """For the role `charger`: the one charger that may use the key."""
+
+
+class ClockMove(Body):
+    model_config = _examples({"to": "2026-01-05T09:00:00-08:00"})
+
+    to: Moment

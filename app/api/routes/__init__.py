@@ -1,0 +1,1 @@
+"""Thin routes: let the caller in, call the service, present the result."""

@@ -1,0 +1,98 @@
+"""Following a site as it changes."""
+
+from collections.abc import AsyncGenerator, AsyncIterator
+from typing import Any
+
+from fastapi import Depends, Request
+from fastapi.responses import StreamingResponse
+
+from app.api.answers import sessions
+from app.api.auth import Person, ServiceDep, SiteQuery, site_for
+from app.api.rendered import Rendered
+from app.api.routing import keyed_router
+from app.api.streams import event
+from app.service.service import Service
+from app.service.sessions import find_session
+from app.site.errors import UserError
+from app.store.errors import Unavailable
+
+router = keyed_router("schedule")
+
+_ANSWER: dict[str, Any] = {
+    "description": "Events, each with one line of JSON",
+    "content": {"text/event-stream": {"example": 'event: schedule\nid: 7\ndata: {"site": ...}'}},
+}
+
+
+async def _counted(request: Request, caller: Person) -> AsyncIterator[None]:
+    with request.app.state.streams.place_for(caller):
+        yield
+
+
+@router.get(
+    "/events",
+    response_class=StreamingResponse,
+    responses={200: _ANSWER},
+    dependencies=[Depends(_counted)],
+)
+async def follow_events(
+    request: Request, caller: Person, service: ServiceDep, site: SiteQuery = None
+) -> StreamingResponse:
+    """Server-sent events: the present state at once, then each change.
+
+    An operator gets `schedule`, an entry key `slots`, and a session's token `session`, each with
+    the body of the route of that name. The stream ends when its key is revoked, or its session is
+    over.
+    """
+    site_id, rendered = site_for(service, caller, site).id, request.app.state.rendered
+    if caller.session:
+        events = _session_events(service, site_id, caller.session)
+    elif caller.role == "entry":
+        events = _slot_events(service, site_id, rendered)
+    else:
+        events = _schedule_events(service, site_id, rendered)
+
+    async def still_allowed() -> bool:
+        try:
+            return await service.verify(caller.secret) is not None
+        except Unavailable:
+            return False
+
+    return StreamingResponse(
+        request.app.state.streams.kept_alive(events, still_allowed),
+        media_type="text/event-stream",
+        headers={"X-Accel-Buffering": "no"},  # or nginx holds the events back
+    )
+
+
+async def _schedule_events(
+    service: Service, site_id: str, rendered: Rendered
+) -> AsyncGenerator[bytes]:
+    version = None
+    async for snapshot in service.changes(site_id):
+        if snapshot.version != version:
+            version = snapshot.version
+            yield event("schedule", version, (await rendered.schedule(snapshot)).json)
+
+
+async def _slot_events(service: Service, site_id: str, rendered: Rendered) -> AsyncGenerator[bytes]:
+    sent = None
+    async for snapshot in service.changes(site_id):
+        if (slots := await rendered.slots(snapshot)) != sent:
+            sent = slots
+            yield event("slots", snapshot.version, slots.json)
+
+
+async def _session_events(service: Service, site_id: str, session_id: str) -> AsyncGenerator[bytes]:
+    sent = None
+    async for snapshot in service.changes(site_id):
+        if (kept := snapshot.state.sessions.get(session_id)) is None:
+            try:
+                kept, snapshot = await find_session(service, session_id, site_id)
+            except UserError:  # it was pruned, or the database is down: the client asks again
+                return
+        if (session := sessions.session(snapshot, kept)) != sent:
+            sent = session
+            yield event("session", snapshot.version, session.model_dump_json().encode())
+        if kept.ended_at is not None:
+            return

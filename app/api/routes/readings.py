@@ -1,0 +1,78 @@
+"""Meter readings, in batches that may span sites."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+
+from app.api import bodies
+from app.api.auth import Operator, ServiceDep, SiteQuery, site_for
+from app.api.fields import Answer
+from app.api.problems import documented
+from app.api.routing import keyed_router
+from app.control import admission
+from app.control.errors import Conflict, NotFound, Refusal
+from app.control.events import MeterReading
+from app.service.keeper import Work
+from app.service.service import Service
+from app.service.sessions import Found, find_session
+
+router = keyed_router("sessions")
+
+
+class ReadingsTaken(Answer):
+    accepted: int
+    closed_sessions: list[str]
+    """These were over, so their readings were left out."""
+
+
+@router.post("/readings", responses=documented(409))
+async def post_readings(
+    caller: Operator, service: ServiceDep, body: bodies.Readings, site: SiteQuery = None
+) -> ReadingsTaken:
+    """Corrects the books with the energy that cars have drawn since plug-in.
+
+    One bad reading refuses the whole batch, but one for a session that is over is only left out.
+    The sessions may be on several sites.
+    """
+    only_site = caller.site if site is None else site_for(service, caller, site).id
+    readings = [MeterReading(**vars(reading)) for reading in body.readings]
+    closed: list[str] = []
+    for site_id, batch in (await _checked_by_site(service, readings, only_site)).items():
+        closed += (await service.submit(site_id, partial(_record, batch))).result
+    return ReadingsTaken(accepted=len(readings) - len(closed), closed_sessions=sorted(set(closed)))
+
+
+async def _checked_by_site(
+    service: Service, readings: Sequence[MeterReading], only_site: str | None
+) -> dict[str, list[MeterReading]]:
+    """Each site is written on its own, so all that can be refused is refused before the first."""
+    batches = defaultdict(list)
+    known: dict[str, Found] = {}
+    for index, reading in enumerate(readings):
+        try:
+            if reading.session not in known:
+                _, snapshot = known[reading.session] = await _find(service, reading, only_site)
+                if snapshot.site.id not in batches:  # spares its other sessions a query each
+                    known |= {k: Found(s, snapshot) for k, s in snapshot.state.sessions.items()}
+            session, snapshot = known[reading.session]
+            if session.state == "assigned":
+                raise Conflict("session", f"{session.id} is not plugged in")
+            admission.as_reading(reading, service.clock.now())
+        except Refusal as refusal:
+            raise type(refusal)(f"readings.{index}.{refusal.field}", refusal.cause) from None
+        batches[snapshot.site.id].append(reading)
+    return batches
+
+
+async def _find(service: Service, reading: MeterReading, only_site: str | None) -> Found:
+    try:
+        return await find_session(service, reading.session, only_site)
+    except NotFound:
+        raise NotFound("session", f"there is no session {reading.session!r}") from None
+
+
+def _record(readings: Sequence[MeterReading], work: Work) -> list[str]:
+    """Returns the session of each reading that came too late."""
+    still_open = work.controller.state.sessions
+    work.controller.record_readings([r for r in readings if r.session in still_open])
+    return [reading.session for reading in readings if reading.session not in still_open]

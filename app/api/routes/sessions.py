@@ -1,0 +1,167 @@
+"""A driver's visit: ask, arrive, plug in, change one's mind, leave."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from fastapi import Depends, Header, Query, Request, Response
+
+from app.api import bodies, limits
+from app.api.answers import sessions as answers
+from app.api.auth import (
+    Arriving,
+    Caller,
+    Entry,
+    ServiceDep,
+    SessionHolder,
+    SiteQuery,
+    no_key,
+    site_for,
+)
+from app.api.problems import Problem, documented
+from app.api.routing import keyed_router
+from app.control.controller import Controller
+from app.control.state import Session
+from app.control.suggestions import suggest
+from app.service.keeper import Work
+from app.service.service import Service
+from app.service.sessions import Retry, closed_session, find_session, open_session
+from app.site.model import Site
+
+router = keyed_router("sessions")
+
+_UNGUESSABLE_CHARS = 20
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=limits.MAX_IDEMPOTENCY_KEY_CHARS,
+        description="Sending the same request with the same key again gives the same session",
+    ),
+]
+
+
+async def _arrival_site(
+    request: Request, caller: Arriving, service: ServiceDep, site: SiteQuery = None
+) -> Site:
+    if caller.role != "public":
+        return site_for(service, caller, site)
+    try:
+        chosen = site_for(service, caller, site)
+    except Problem:
+        raise no_key() from None
+    if not chosen.spec.public_arrivals:
+        raise no_key()
+    if request.headers.get("sec-fetch-site") == "cross-site":
+        raise Problem(403, "Sec-Fetch-Site", "another site's page may not announce a car")
+    request.app.state.throttle.count_public_arrival(chosen.id, caller.id)
+    return chosen
+
+
+@router.post(
+    "/sessions", status_code=201, responses=documented(409), openapi_extra={"security": [{}]}
+)
+async def arrive(
+    response: Response,
+    caller: Arriving,
+    site: Annotated[Site, Depends(_arrival_site)],
+    service: ServiceDep,
+    body: bodies.NewSession | None = None,
+    idempotency_key: IdempotencyKey = None,
+) -> answers.SessionWithToken:
+    """Gives a driver a phase, its free slots and a plan, and holds a place.
+
+    A demand that cannot be met is accepted, and shows as `shortfall_kwh`. The answer is 409 when
+    every place is taken or held. For operator and entry keys, and for no key on a site with
+    `public_arrivals`.
+    """
+    arrival = (body or bodies.NewSession()).as_event()
+    latest = service.clock.now() + 3600 * limits.MAX_PUBLIC_NOTICE_HOURS
+    if caller.role == "public" and (arrival.arrival or 0) > latest:
+        cause = (
+            f"with no key, may be announced {limits.MAX_PUBLIC_NOTICE_HOURS} hours ahead at most"
+        )
+        raise Problem(422, "arrival", cause)
+    retry = _retry(caller, idempotency_key)
+    opened, snapshot = await service.submit(site.id, lambda w: open_session(w, arrival, retry))
+    response.headers["Location"] = f"/sessions/{opened.session.id}"
+    session = answers.session(snapshot, opened.session)
+    return answers.SessionWithToken(**vars(session), token=opened.token)
+
+
+@router.get("/suggestions", responses=documented(409))
+async def get_suggestion(
+    caller: Entry, service: ServiceDep, query: Annotated[bodies.SuggestionQuery, Query()]
+) -> answers.Suggestion:
+    """What a driver would be told on arriving. Changes nothing. For operator and entry keys."""
+
+    def suggested(controller: Controller) -> answers.Suggestion:
+        planner, state = controller.planner, controller.state
+        found = suggest(planner, state, query.as_event(), explain=query.explain)
+        return answers.suggestion(controller.site, found)
+
+    return await service.preview(site_for(service, caller, query.site).id, suggested)
+
+
+@router.get("/sessions/{id}")
+async def get_session(id: str, caller: SessionHolder, service: ServiceDep) -> answers.Session:
+    """A session, open or over. For operators and the session's token."""
+    session, snapshot = await find_session(service, id, caller.site)
+    return answers.session(snapshot, session, service.clock.now())
+
+
+@router.post("/sessions/{id}/plug-in", responses=documented(409))
+async def plug_in(
+    id: str, caller: SessionHolder, service: ServiceDep, body: bodies.PlugIn
+) -> answers.Session:
+    """Starts charging. The answer is 409 when the slot is taken, or its phase is refused."""
+    return await _act(service, caller, id, lambda controller: controller.plug_in(id, body.slot))
+
+
+@router.patch("/sessions/{id}", responses=documented(409))
+async def change_session(
+    id: str, caller: SessionHolder, service: ServiceDep, body: bodies.SessionChange
+) -> answers.Session:
+    """Changes the departure, the demand or, for operators, the priority."""
+    if body.priority is not None and caller.role != "operator":
+        raise Problem(403, "priority", "only an operator may set it")
+    return await _act(service, caller, id, lambda controller: controller.change(id, **vars(body)))
+
+
+@router.post("/sessions/{id}/end")
+async def end_session(id: str, caller: SessionHolder, service: ServiceDep) -> answers.Session:
+    """Frees the place and the power. A session that is already over is answered as it is."""
+    return await _act(service, caller, id, lambda controller: controller.end(id), if_open=True)
+
+
+async def _act(
+    service: Service,
+    caller: Caller,
+    session_id: str,
+    event: Callable[[Controller], Session],
+    *,
+    if_open: bool = False,
+) -> answers.Session:
+    def action(work: Work) -> Session:
+        if session_id in work.controller.state.sessions:
+            return event(work.controller)
+        if (session := closed_session(work, session_id)) is None:
+            raise Problem(404, "id", "there is no such session")
+        if not if_open:
+            cause = f"the session has {session.state}; start a new one"
+            raise Problem(409, "state", cause, code="session_closed")
+        return session
+
+    found = await find_session(service, session_id, caller.site)
+    session, snapshot = await service.submit(found.snapshot.site.id, action)
+    return answers.session(snapshot, session)
+
+
+def _retry(caller: Caller, idempotency_key: str | None) -> Retry | None:
+    if idempotency_key is None:
+        return None
+    if caller.role == "public" and len(idempotency_key) < _UNGUESSABLE_CHARS:
+        # A retry is given the token, so a key that a stranger could guess counts at one address.
+        return Retry(caller.id, idempotency_key)
+    return Retry(caller.secret, idempotency_key)

@@ -1,0 +1,59 @@
+"""The clock, health and metrics."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+
+from app.api import bodies
+from app.api.auth import FleetOperator, Operator, ServiceDep
+from app.api.fields import Answer, Time, stamp
+from app.api.problems import documented
+from app.api.routing import keyed_router
+
+router = keyed_router("system")
+health = APIRouter(tags=["system"])
+
+
+class ClockTime(Answer):
+    now: Time
+    mode: str
+    """`real`, `manual`, or the demo's `fast`."""
+
+
+class Health(Answer):
+    status: Literal["ok"]
+
+
+@router.get("/clock")
+async def get_clock(_: Operator, service: ServiceDep) -> ClockTime:
+    """The time that all sites run on."""
+    return ClockTime(now=stamp(await service.now()), mode=service.clock.name)
+
+
+@router.post("/clock", responses=documented(409))
+async def move_clock(_: FleetOperator, service: ServiceDep, body: bodies.ClockMove) -> ClockTime:
+    """Moves the manual clock forward, and runs every step on the way."""
+    await service.submit_clock(body.to)
+    return ClockTime(now=stamp(service.clock.now()), mode=service.clock.name)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def get_metrics(_: FleetOperator, service: ServiceDep) -> Response:
+    """Prometheus text. It covers all sites, so it needs an operator key that does."""
+    return Response(await service.metrics(), media_type="text/plain; version=0.0.4")
+
+
+@health.get("/healthz")
+@health.head("/healthz", include_in_schema=False)
+async def check_alive() -> Health:
+    """The process is alive. Needs no key."""
+    return Health(status="ok")
+
+
+@health.get("/readyz", responses=documented(503))
+@health.head("/readyz", include_in_schema=False)
+async def check_ready(service: ServiceDep) -> Health:
+    """The database answers and takes writes. Needs no key."""
+    await service.check_ready()
+    return Health(status="ok")
