@@ -61,6 +61,20 @@ def _number(flag: str, default: float | None, meaning: str) -> Any:
 @_number("--operator-rate", Rates.operator_per_s, "Requests a second for each key; 0: any.")
 @_number("--entry-rate", Rates.entry_per_s, "The same for entry keys.")
 @setting(
+    "--public-rate",
+    type=click.IntRange(1, 1_000_000),
+    default=int(Rates.public_per_minute),
+    show_default=True,
+    help="Arrivals with no key a minute, from one address.",
+)
+@setting(
+    "--max-streams",
+    type=click.IntRange(1),
+    default=Rates.streams,
+    show_default=True,
+    help="Open event streams in each process.",
+)
+@setting(
     "--forwarded-allow-ips",
     default=Settings.forwarded_allow_ips,
     show_default=True,
@@ -79,6 +93,8 @@ def command(
     start: str | None,
     operator_rate: float,
     entry_rate: float,
+    public_rate: int,
+    max_streams: int,
     **options: Any,
 ) -> None:
     """Run the service.
@@ -89,7 +105,13 @@ def command(
     settings = Settings(
         clock=_clock(clock, start),
         operator_key=os.environ.get("PHASEWISE_OPERATOR_KEY", "").strip() or None,
-        rates=Rates(operator_per_s=operator_rate or None, entry_per_s=entry_rate or None),
+        rates=Rates(
+            operator_per_s=operator_rate or None,
+            entry_per_s=entry_rate or None,
+            public_per_minute=public_rate,
+            public_site_per_minute=max(public_rate, Rates.public_site_per_minute),
+            streams=max_streams,
+        ),
         **options,
     )
     run(settings, load_sites(paths), workers=workers)

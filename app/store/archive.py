@@ -5,6 +5,7 @@ This is a stored format. It needs no pg_dump, and moves between versions of Post
 
 import zipfile
 import zlib
+from collections.abc import Container
 from typing import IO, Literal
 
 import psycopg
@@ -13,12 +14,12 @@ from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, MetaData, Table, exists, func, select, text
 
 from app.site.errors import UserError
-from app.store import schema
+from app.store import chargers, schema  # noqa: F401 (adds its tables to `metadata`)
 from app.store.database import REPLICA_NAME, Database, cause_of, driver_of, other_clients
+from app.store.tables import metadata
 
 _MANIFEST = "manifest.json"
 _CHUNK_BYTES = 1 << 20
-_VERSION_TABLE = "alembic_version"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, NotImplementedError, RuntimeError)
 
 
@@ -66,7 +67,7 @@ def restore_backup(database: Database, file: IO[bytes], *, replace: bool = False
         schema.upgrade(connection, manifest.revision)
         try:
             with zipfile.ZipFile(file) as archive:
-                for table in _our_tables(connection):
+                for table in _our_tables(connection, manifest.columns):
                     with archive.open(f"{table.name}.copy") as member:
                         rows = _copy_in(connection, table, manifest.columns[table.name], member)
                     if rows != manifest.rows[table.name]:
@@ -88,13 +89,14 @@ def _make_room(connection: Connection, *, replace: bool) -> None:
         raise UserError("the database already holds data; add --replace to overwrite it")
     for table in reversed(tables):
         table.drop(connection)
-    connection.execute(text(f"DROP TABLE {_VERSION_TABLE}"))
+    connection.execute(text("DROP TABLE alembic_version"))
 
 
-def _our_tables(connection: Connection) -> list[Table]:
+def _our_tables(connection: Connection, names: Container[str] = metadata.tables) -> list[Table]:
+    """As they are in this database. Another program's tables are left alone."""
     found = MetaData()
-    found.reflect(connection)
-    return [table for table in found.sorted_tables if table.name != _VERSION_TABLE]
+    found.reflect(connection, only=lambda name, _: name in names)
+    return found.sorted_tables
 
 
 def _copy_out(connection: Connection, table: str, columns: list[str], file: IO[bytes]) -> int:
