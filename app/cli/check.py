@@ -1,0 +1,49 @@
+"""`phasewise check`"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from app.planning.strategies import check_solver
+from app.site.load import load_site
+from app.study.capacity import describe
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(file: Path, as_json: bool) -> None:
+    """Validate a site file, and show its circuits and usable power."""
+    site = load_site(file)
+    check_solver(site.spec.solver)
+    facts = describe(site)
+    if as_json:
+        click.echo(json.dumps(facts))
+        return
+    spec = site.spec
+    click.echo(f"{site.name} ({site.id}) is valid: {spec.voltage:g} V, {spec.timezone}")
+    click.echo("\nCircuits, with the limit on each line:")
+    for line in _tree(facts["circuits"]):
+        click.echo(f"  {line}")
+    click.echo(f"\nSlots: {len(site.slots)} ({_by_phase(facts['slots'])})")
+    click.echo(f"Chargers at full power: {facts['installed_kw']:.1f} kW")
+    click.echo(f"Usable power: {facts['usable_kw']:.1f} kW with the phases balanced")
+    click.echo(f"On one phase alone: {_by_phase(facts['one_phase_kw'], '{:.1f} kW')}")
+    for warning in facts["warnings"]:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def _tree(circuits: list[dict[str, Any]]) -> Iterator[str]:
+    for circuit in circuits:
+        limit = f"{circuit['max_a']:.1f} A ({circuit['max_kw']:.1f} kW)"
+        if circuit["primary_max_a"]:
+            limit += f", primary {circuit['primary_max_a']:.1f} A"
+        indent = "  " * circuit["depth"]
+        yield f"{indent}{circuit['id']}: {limit}; feeds {_by_phase(circuit['slots'])}"
+
+
+def _by_phase(values: dict[str, float], form: str = "{}") -> str:
+    return ", ".join(f"{phase} {form.format(value)}" for phase, value in values.items())

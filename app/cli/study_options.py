@@ -1,0 +1,186 @@
+"""The arguments that `replay`, `compare` and `size` share, and the study that they describe."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from datetime import date
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from app.planning.paper import Variant
+from app.site.errors import UserError
+from app.site.load import load_site
+from app.site.model import Site
+from app.site.spec import Objective, Solver
+from app.study import traffic
+from app.study.example import example_site
+from app.study.offline import Search
+from app.study.replay import Behaviour
+from app.study.runs import STRATEGIES, StrategyName
+from app.study.sessions import ReadOptions, read_sessions
+from app.study.sessions.columns import parse_columns
+from app.study.sessions.options import DateOrder, EnergyUnit
+from app.study.sessions.slots import match_slots
+from app.study.sessions.times import YEARS, zone_from
+from app.study.study import Source, Study, choose_visits
+from app.study.visits import Visit
+from app.study.what_if import Changes, changed
+from app.study.workers import usable_cores
+
+GENERATED_DAYS = 14
+_MOST_DAYS = 3660
+
+
+class _Number(click.FloatRange):
+    """A range that also keeps out NaN."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return (
+            self.fail(f"{value!r} is not a number.", param, ctx) if math.isnan(number) else number
+        )
+
+
+def _choice(words: Any) -> click.Choice[str]:
+    return click.Choice(get_args(words), case_sensitive=False)
+
+
+def _option(flag: str, kind: Any, text: str, **more: Any) -> Callable[[Any], Any]:
+    return click.option(flag, type=kind, help=text, show_default="default" in more, **more)
+
+
+def _switch(flag: str, text: str) -> Callable[[Any], Any]:
+    return click.option(flag, is_flag=True, help=text)
+
+
+_FILE = click.Path(path_type=Path)
+_OPTIONS = (
+    click.argument("sessions", type=_FILE, required=False),
+    _option("--site", _FILE, "The site file. Without one, the example garage.", metavar="FILE"),
+    _switch("--json", "Print one JSON object in place of the table."),
+    _option("--report", _FILE, "Also write a self-contained HTML report.", metavar="FILE.html"),
+    _option("--target", _Number(1, 100), "The percent of demand to size for.", default=99),
+    _option("--first-day", click.DateTime(["%Y-%m-%d"]), "Leave out earlier arrivals."),
+    _option("--days", click.IntRange(1, _MOST_DAYS), "Only this many days of arrivals."),
+    _switch("--paper", "Split stays at midnight and keep whole steps, as the paper does."),
+    _switch("--stated", "Plan on what drivers claimed, not on what they did."),
+    _option("--wander", _Number(0, 1), "The share of drivers who park at random.", default=0),
+    _option("--seed", click.INT, "For random choices and generated traffic.", default=0),
+    _option("--jobs", click.IntRange(1, 61), "Processes to use. Default: one a core."),
+    _option("--overlay", _FILE, "Top-level keys that replace the site's.", metavar="FILE"),
+    _option("--objective", _choice(Objective), "In place of the site's objective."),
+    _option("--solver", _choice(Solver), "In place of the site's solver."),
+    _option("--variant", _choice(Variant), "In place of the site's pxa_variant."),
+    _option("--demand-charge", _Number(0, 1e7), "In place of the tariff's, for a kW."),
+    _option("--min-a", _Number(0, 1000), "Give every slot this minimum current."),
+    _option("--line-kw", _Number(0.001, 1e6), "Set every limit of the root circuits to this."),
+    _option("--scale", _Number(1e-6, 1e4), "Multiply every limit of the root circuits."),
+    _option("--time-limit", _Number(0.01, 1e6), "Seconds a day, for pxa-offline and annealing."),
+    _option("--iterations", click.IntRange(1), "A day, for annealing.", default=10_000),
+    _option("--columns", str, "Which column is which.", metavar="FIELD=NAME,...", multiple=True),
+    _option("--timezone", str, "Of times that give none. Default: the site's.", metavar="ZONE"),
+    _option("--date-order", _choice(DateOrder), "For dates such as 01/02/2025."),
+    _option("--energy-unit", _choice(EnergyUnit), "Of the session file's energy."),
+    _option("--encoding", str, "Of a session file that is not Unicode.", metavar="NAME"),
+)
+
+
+def study_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def strategies_option(default: tuple[StrategyName, ...]) -> Callable[[Any], Any]:
+    def parse(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[str]:
+        known = click.Choice(STRATEGIES, case_sensitive=False)
+        names = [name.strip() for text in lists for name in text.split(",")]
+        return list(dict.fromkeys(known.convert(name, param, ctx) for name in names or default))
+
+    return click.option(
+        "--strategies",
+        "--strategy",
+        "strategies",
+        metavar="NAME,...",
+        multiple=True,
+        callback=parse,
+        help=f"Of {', '.join(STRATEGIES)}. Default: {', '.join(default)}.",
+    )
+
+
+@dataclass(frozen=True)
+class Request:
+    study: Study
+    source: Source
+    target: float
+    as_json: bool
+    report: Path | None
+    processes: int
+
+
+def read_request(given: dict[str, Any]) -> Request:
+    """From the values of `study_options`."""
+    if given["paper"] and given["stated"]:
+        raise UserError("--stated does not go with --paper, whose drivers tell the truth")
+    if given["report"]:
+        _check_writable(given["report"], [given[key] for key in ("sessions", "site", "overlay")])
+    site = load_site(given["site"]) if given["site"] else example_site()
+    site = changed(site, Changes(**{field.name: given[field.name] for field in fields(Changes)}))
+    first_day = given["first_day"] and given["first_day"].date()
+    if first_day and first_day.year not in YEARS:
+        raise UserError(f"--first-day: the year must be from {YEARS[0]} to {YEARS[-1]}")
+
+    if path := given["sessions"]:
+        reading = match_slots(read_sessions(path, site.zone, _read_options(given)), site)
+        name, visits, notes = (
+            click.format_filename(path, shorten=True),
+            reading.visits,
+            reading.notes,
+        )
+    else:
+        reading, name, notes = None, "generated traffic", []
+        visits = _generated(site, given["days"], first_day, given["seed"])
+    visits, more_notes = choose_visits(visits, site, first_day, given["days"], paper=given["paper"])
+    if not given["site"]:
+        more_notes.append("No --site was given, so this is the example garage of `phasewise init`.")
+
+    behaviour = Behaviour(given["stated"], given["wander"], given["seed"])
+    search = Search(given["time_limit"], given["iterations"], given["seed"])
+    study = Study(site, visits, given["paper"], behaviour, search)
+    source = Source(name, reading, notes + more_notes)
+    processes = given["jobs"] or usable_cores()
+    return Request(study, source, given["target"], given["json"], given["report"], processes)
+
+
+def _generated(site: Site, days: int | None, first_day: date | None, seed: int) -> list[Visit]:
+    visits = traffic.generate(
+        site, days or GENERATED_DAYS, seed=seed, first_day=first_day or traffic.FIRST_DAY
+    )
+    if not visits:
+        raise UserError("the generated traffic has no arrival on so few days; give more --days")
+    return visits
+
+
+def _read_options(given: dict[str, Any]) -> ReadOptions:
+    zone = given["timezone"] and zone_from(given["timezone"])
+    if given["timezone"] is not None and not zone:
+        raise UserError(
+            f"--timezone: {given['timezone']!r} is no time zone, such as Europe/Oslo, UTC or +02:00"
+        )
+    columns = parse_columns(",".join(given["columns"])) if given["columns"] else {}
+    return ReadOptions(columns, zone, given["date_order"], given["energy_unit"], given["encoding"])
+
+
+def _check_writable(report: Path, inputs: list[Path | None]) -> None:
+    """Before the replays, so that a slip does not cost their time."""
+    if os.path.isdir(report):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        raise UserError(f"--report: {report} is a folder; name a file")
+    if not os.access(report.parent, os.W_OK):
+        raise UserError(f"--report: the folder {report.parent} is missing or not writable")
+    if any(path and path.resolve() == report.resolve() for path in inputs):
+        raise UserError(f"--report: {report} is one of the study's own files")

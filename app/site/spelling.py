@@ -1,0 +1,83 @@
+"""From values as people type them to the spellings that `spec` takes."""
+
+import re
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from zoneinfo import available_timezones
+
+from pydantic import BaseModel
+
+from app.site.document import Node, duplicate_key
+from app.site.errors import UserError
+from app.site.text import shown
+
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
+_COMMA_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_TIME_OF_DAY = re.compile(r"(\d{1,2})[:.](\d\d)(?::00)?")
+
+
+def fields_of(model: type[BaseModel]) -> dict[str, Any]:
+    """The type of each key, by its name in the file."""
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def bare(kind: Any) -> Any:
+    """A type without its bounds and without `| None`."""
+    while get_origin(kind) in (Annotated, Union, UnionType):
+        kind = next(part for part in get_args(kind) if part is not NoneType)
+    return kind
+
+
+def respell(node: Node, kind: Any, place: str, lines: dict[str, int]) -> Any:
+    """Plain data for a value of type `kind`. Notes the line of each place in `lines`.
+
+    What does not fit `kind` is handed on empty, for validation to name.
+    """
+    kind, value = bare(kind), node.value
+    lines[place] = node.line
+    if isinstance(value, str):
+        return _scalar(value, kind, place, node.line)
+    if isinstance(value, list):
+        items = enumerate(value if get_origin(kind) is list else [])
+        return [respell(item, get_args(kind)[0], f"{place}[{n}]", lines) for n, item in items]
+    return None if value is None else _mapping(value, kind, place, lines)
+
+
+def _mapping(nodes: dict[str, Node], kind: Any, place: str, lines: dict[str, int]) -> Any:
+    by_time = get_origin(kind) is dict
+    if not by_time and not hasattr(kind, "model_fields"):
+        return {}
+    fields = {} if by_time else fields_of(kind)
+    plain: dict[str, Any] = {}
+    for typed, node in nodes.items():
+        key = typed.lower() if typed.lower() in fields else typed
+        if by_time and (time := _TIME_OF_DAY.fullmatch(typed)):
+            key = f"{time[1]:0>2}:{time[2]}"
+        inner = f"{place}.{key}".lstrip(".")
+        if key in plain:
+            raise duplicate_key(key, lines[inner], node.line)
+        plain[key] = respell(node, get_args(kind)[1] if by_time else fields.get(key), inner, lines)
+    return plain
+
+
+def _scalar(text: str, kind: Any, place: str, line: int) -> str:
+    if get_origin(kind) is Literal:
+        return next((word for word in get_args(kind) if _loose(word) == _loose(text)), text)
+    if kind in (int, float):
+        text = text.replace("−", "-")
+        if _COMMA_OR_THOUSANDS.fullmatch(text):
+            readings = f"{text.replace(',', '.')} or {text.replace(',', '')}"
+            raise UserError(f"line {line}: {place}: {shown(text)} is ambiguous; write {readings}")
+        return text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
+    return zone_name(text) if place == "timezone" else text
+
+
+def zone_name(text: str) -> str:
+    """An IANA zone's name in its proper case, or the text as it is."""
+    if text == text.title():  # most names are, and listing the zones takes a while
+        return text
+    return next((name for name in available_timezones() if _loose(name) == _loose(text)), text)
+
+
+def _loose(word: str) -> str:
+    return re.sub(r"[_ ]|-(?!\d)", "_", word.lower())

@@ -1,0 +1,108 @@
+"""Energy, power and durations, however a column spells them."""
+
+import math
+import re
+from statistics import median
+
+from app.site.errors import UserError
+from app.site.text import shown
+from app.study.sessions.columns import Heading
+from app.study.sessions.options import BadValue, EnergyUnit
+
+_TO_KILO = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3, "kw": 1.0, "w": 1e-3}
+_AMOUNT = re.compile(r"([+-]?[\d.,]+(?:e[+-]?\d+)?)([km]?wh?)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_CLOCK_SPAN = re.compile(r"(?:(\d{1,4}) days?,? )?(\d{1,5}):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_WORDED_SPAN = re.compile(r"(\d{1,9}(?:[.,]\d+)?) ?([dhms])[a-z]*[ ,]*")
+_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
+# A typical session lies between these in its own unit; outside them the unit is in doubt.
+_MOST_TYPICAL_KWH = 100
+_LEAST_TYPICAL_WH = 1000
+
+
+class Amounts:
+    """Reads one column as kWh or kW."""
+
+    def __init__(self, texts: list[str], unit: str | None) -> None:
+        self._to_kilo = _TO_KILO.get(unit or "", 1.0)
+        # 1,234 is a fraction in kWh, since no car takes a thousand. In Wh the column must tell.
+        marked = [text for text in texts if "," in text or "." in text]
+        grouped = all(_GROUPED.fullmatch(text.lower().rstrip("wh ")) for text in marked)
+        self._may_be_grouped = grouped
+
+    def __call__(self, text: str) -> float:
+        found = _AMOUNT.fullmatch(re.sub("[ '’]", "", text.lower().replace("−", "-")))
+        if not found or (found[2] and found[2] not in _TO_KILO):
+            raise BadValue(f"{shown(text)} is not a number")
+        to_kilo = _TO_KILO[found[2]] if found[2] else self._to_kilo
+        try:
+            number = _number(found[1], grouped=self._may_be_grouped and to_kilo < 1)
+        except ValueError:
+            raise BadValue(f"{shown(text)} is not a number") from None
+        if number < 0:
+            raise BadValue(f"{shown(text)} is negative")
+        return round(number * to_kilo, 9) if math.isfinite(number) else number
+
+
+def _number(text: str, *, grouped: bool) -> float:
+    decimal = max(",.", key=text.rfind)
+    if _GROUPED.fullmatch(text) and (grouped or text.count(decimal) > 1):
+        return float(text.replace(decimal, ""))
+    whole, _, fraction = text.rpartition(decimal)
+    if _GROUPED.fullmatch(whole):
+        return float(f"{re.sub('[.,]', '', whole)}.{fraction}")
+    return float(text.replace(",", "."))
+
+
+def energy_unit(
+    heading: Heading, texts: list[str], chosen: EnergyUnit | None, notes: list[str]
+) -> str:
+    """The user's choice; else the header's unit, unless the values belie it; else their size's."""
+    if chosen:
+        return chosen
+    labelled = heading.unit if heading.unit in ("kwh", "wh", "mwh") else None
+    bare = [text for text in texts if not text.lower().endswith("wh")]
+    typical = _median(bare, labelled)
+    if typical is None:
+        return labelled or "kwh"
+    column = f"the column {shown(heading.text)}"
+    fix = "say which with --energy-unit kwh or --energy-unit wh"
+    if labelled:
+        if typical > _LEAST_TYPICAL_WH or (labelled == "wh" and typical < _MOST_TYPICAL_KWH / 1000):
+            raise UserError(
+                f"{column} gives a typical session of {typical:g} kWh, so its unit is in doubt;"
+                f" {fix}"
+            )
+        return labelled
+    if _MOST_TYPICAL_KWH < typical < _LEAST_TYPICAL_WH:
+        raise UserError(f"cannot tell whether {column} is in Wh or kWh; {fix}")
+    unit = "kWh" if typical <= _MOST_TYPICAL_KWH else "Wh"
+    notes.append(
+        f"No unit is given for {column}; its typical value of {typical:g} was read as {unit}."
+        " --energy-unit says otherwise."
+    )
+    return unit.lower()
+
+
+def _median(texts: list[str], unit: str | None) -> float | None:
+    read, values = Amounts(texts, unit), []
+    for text in texts:
+        try:
+            values.append(read(text))
+        except BadValue:
+            continue  # reported with its row
+    return median(value for value in values if value) if any(values) else None
+
+
+def seconds(text: str, unit: str | None) -> float:
+    """A duration as 1:30:00, as 1h 30m, or as a number in its column's unit."""
+    text = text.lower()
+    if clock := _CLOCK_SPAN.fullmatch(text):
+        return sum(
+            float(n or 0) * s for n, s in zip(clock.groups(), _SECONDS.values(), strict=True)
+        )
+    if unit and text[-1:].isdigit():
+        text += unit
+    if not text or _WORDED_SPAN.sub("", text[:100]):
+        raise BadValue(f"{shown(text)} is no duration with a unit, such as 1:30:00 or 90 min")
+    return sum(float(n.replace(",", ".")) * _SECONDS[u] for n, u in _WORDED_SPAN.findall(text))

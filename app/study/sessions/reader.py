@@ -1,0 +1,92 @@
+"""A session file as visits, with an account of every row that is not among them."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from pathlib import Path
+from statistics import median_low
+
+from app.site.errors import UserError
+from app.study.sessions.columns import find_table
+from app.study.sessions.options import ReadOptions
+from app.study.sessions.rows import RowReader, Unusable
+from app.study.sessions.tables import Row, open_tables
+from app.study.visits import Visit
+
+_MOST_YEARS_FROM_THE_REST = 10
+_YEAR_S = 365.25 * 86_400
+
+
+@dataclass(frozen=True, order=True)
+class Skipped:
+    line: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    visits: list[Visit]  # in order of arrival
+    lines: list[int]  # where each visit is in the file
+    skipped: list[Skipped]
+    notes: list[str]  # what was assumed or put up with, a sentence each
+
+
+def read_sessions(path: Path, zone: tzinfo, options: ReadOptions | None = None) -> Reading:
+    """`zone` is the site's, for times that give none."""
+    try:
+        return _read(path, zone, options or ReadOptions())
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def on_lines(remark: str, lines: list[int]) -> str:
+    """A note that says how many rows a remark applies to, and where the first ones are."""
+    first = ", ".join(map(str, sorted(lines)[:3])) + (", …" if len(lines) > 3 else "")
+    where = f"line {first}" if len(lines) == 1 else f"{len(lines):,} rows: lines {first}"
+    return f"{remark} ({where})."
+
+
+def _read(path: Path, zone: tzinfo, options: ReadOptions) -> Reading:
+    notes: list[str] = []
+    tables = open_tables(path, options.encoding, notes)
+    layout, header, rows = find_table(tables, options.columns, notes)
+    if not rows:
+        raise UserError("there are no sessions below the header")
+    reader = RowReader(layout, rows, zone, options, notes)
+    found, skipped = _visits(reader, rows, len(header))
+    if not found:
+        first = skipped[0]
+        raise UserError(
+            f"none of the {len(rows):,} rows is a usable session; line {first.line}: {first.reason}"
+        )
+    middle = median_low(visit.arrival for _, visit in found)
+    kept = []
+    for line, visit in sorted(found, key=lambda pair: pair[1].arrival):
+        if abs(visit.arrival - middle) > _MOST_YEARS_FROM_THE_REST * _YEAR_S:
+            reason = f"the arrival is over {_MOST_YEARS_FROM_THE_REST} years from the others"
+            skipped.append(Skipped(line, reason))
+        else:
+            kept.append((line, visit))
+    notes += [on_lines(remark, lines) for remark, lines in reader.remarks.items()]
+    return Reading([v for _, v in kept], [line for line, _ in kept], sorted(skipped), notes)
+
+
+def _visits(
+    reader: RowReader, rows: list[Row], width: int
+) -> tuple[list[tuple[int, Visit]], list[Skipped]]:
+    found: dict[object, tuple[int, Visit]] = {}
+    skipped = []
+    for number, row in enumerate(rows):
+        try:
+            if any(row.cells[width:]):
+                raise Unusable("the row has more cells than the header; is a separator unquoted?")
+            visit = reader.visit(row)
+        except Unusable as reason:
+            skipped.append(Skipped(row.line, str(reason)))
+            continue
+        # Flattened exports repeat a session for each of its driver's inputs; the last one counts.
+        session = reader.text(row, "session")
+        key = (session, visit.arrival, visit.slot) if session else number
+        if key in found:
+            skipped.append(Skipped(found[key][0], f"the same session is on line {row.line}"))
+        found[key] = row.line, visit
+    return list(found.values()), skipped

@@ -1,0 +1,158 @@
+"""Dates and times, however a file spells them."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from dateutil import parser
+
+from app.site.errors import UserError
+from app.site.spelling import zone_name
+from app.site.text import shown
+from app.study.sessions.options import BadValue, DateOrder
+
+YEARS = range(2000, 2100)
+TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp]\.?[Mm]\.?)?")
+
+_SHORT_DATE = re.compile(r"(?:[A-Za-z]{2,9}\.?,? )?(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4}|\d\d)(?!\d)")
+_DOTTED_TIME = re.compile(r"(?<=[ T])(\d\d?)[.h](\d\d)(?:\.(\d\d))?(?=$| ?[A-Za-z+-])")
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+_ENDS_IN_ZONE = re.compile(
+    r"(.*:\d\d(?:[.,]\d+)?(?: ?[AP]\.?M\.?)?+) ?"
+    r"((?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|[A-Z]+(?:/[\w/+-]+)?)(?: ?[(\[].*[)\]]| [A-Z]{3,4})?",
+    re.IGNORECASE,
+)
+_EXCEL_DAY_ZERO = datetime.fromisoformat("1899-12-30")
+# Only abbreviations that mean the same everywhere. Others count if the file's zone uses them.
+_OFFSETS_H = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2}
+_OFFSETS_H |= {"EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "HST": -10}
+_OFFSETS_H |= {"EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
+
+
+@lru_cache(maxsize=100)
+def zone_from(text: str) -> tzinfo | None:
+    """An IANA name, an offset such as +02:00, or an abbreviation with one meaning."""
+    if text.upper() in _OFFSETS_H:
+        return timezone(timedelta(hours=_OFFSETS_H[text.upper()]))
+    try:
+        if offset := _OFFSET.fullmatch(text):
+            span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+            return timezone(span if offset[1] == "+" else -span)
+        return ZoneInfo(zone_name(text))
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def named_zone(local: datetime, name: str, usual: tzinfo) -> tzinfo:
+    """The zone that `name` means at a local time. The `usual` zone's abbreviations come first."""
+    for fold in (0, 1):
+        if (moment := local.replace(tzinfo=usual, fold=fold)).tzname() == name.upper():
+            return timezone(moment.utcoffset() or timedelta())
+    if zone := zone_from(name):
+        return zone
+    raise BadValue(f"has the unknown zone {shown(name)}; give its IANA name with --timezone")
+
+
+def date_order(cells: Iterable[tuple[int, str]]) -> DateOrder:
+    """The order that the dates in these (line, text) cells allow; an error if not just one."""
+    dates = [(line, found) for line, text in cells if (found := _SHORT_DATE.match(text))]
+    numbers = [(int(d[1]), int(d[2])) for _, d in dates]
+    fix = "say which with --date-order dmy or --date-order mdy"
+    short_years = [found for _, found in dates if len(found[3]) == 2]
+    if len({found[1] for found in short_years}) < len({found[3] for found in short_years}):
+        line, found = dates[0]
+        raise UserError(
+            f"line {line}: cannot tell whether {shown(found[0])} begins or ends with its year;"
+            " say which with --date-order ymd, dmy or mdy"
+        )
+    day_first = next((n for n, (a, b) in enumerate(numbers) if b <= 12 < a <= 31), None)
+    month_first = next((n for n, (a, b) in enumerate(numbers) if a <= 12 < b <= 31), None)
+    if day_first is not None and month_first is not None:
+        (line, one), (other_line, other) = dates[day_first], dates[month_first]
+        raise UserError(
+            f"line {line} has the day first ({shown(one[0])}) but line {other_line} the month"
+            f" ({shown(other[0])}); {fix}"
+        )
+    if day_first is None and month_first is None:
+        for (line, found), (first, second) in zip(dates, numbers, strict=True):
+            if first != second and max(first, second) <= 12:
+                raise UserError(
+                    f"line {line}: cannot tell the day from the month in {shown(found[0])}; {fix}"
+                )
+    return "dmy" if month_first is None else "mdy"
+
+
+def parse_time(text: str, order: DateOrder, zone: tzinfo) -> datetime:
+    """Naive if the text gives no zone. `zone` explains abbreviations such as BST."""
+    try:
+        moment = _from_number(text) if _NUMBER.fullmatch(text) else _from_text(text, order, zone)
+    except (ValueError, OverflowError, OSError):
+        raise BadValue(f"{shown(text)} is not a date and time") from None
+    if moment.year not in YEARS:
+        raise BadValue(f"{shown(text)} has an implausible year")
+    return moment
+
+
+def readings(moment: datetime, zone: tzinfo) -> list[float]:
+    """The instants that a time can mean: two for a local time in the hour that clocks repeat."""
+    if moment.tzinfo:
+        return [moment.timestamp()]
+    first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    return [first] if first == second else [first, second]
+
+
+def _from_number(text: str) -> datetime:
+    if len(text) in (12, 14) and text.startswith("20") and text.isdigit():
+        return datetime.fromisoformat(f"{text[:8]}T{text[8:]}")
+    number = float(text.replace(",", "."))
+    if 1e4 < number < 1e5:
+        return _EXCEL_DAY_ZERO + timedelta(seconds=round(number * 86_400))
+    while 1e11 < number < 1e20:  # milliseconds since the epoch, or finer
+        number /= 1000
+    return datetime.fromtimestamp(number, UTC)
+
+
+def _from_text(text: str, order: DateOrder, zone: tzinfo) -> datetime:
+    if len(text) > 100:
+        raise ValueError
+    text = " ".join(text.split())
+    if short := _SHORT_DATE.match(text):
+        parts = dict(zip(order, short.groups(), strict=True))
+        year = int(parts["y"]) if len(parts["y"]) == 4 else 2000 + int(parts["y"])
+        day = date(year, int(parts["m"]), int(parts["d"]))
+        text = f"{day} {text[short.end() :].lstrip(' ,.-Tt')}".strip()
+    text = _DOTTED_TIME.sub(lambda t: f"{t[1]:0>2}:{t[2]}:{t[3] or '00'}", text)
+    if not re.search(r"\d:\d|\dT\d{4}", text):
+        _from_words(text)
+        raise BadValue(f"{shown(text)} has no time of day")
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        if not (zoned := _ENDS_IN_ZONE.fullmatch(text)):
+            return _from_words(text)
+        local = _from_words(zoned[1])
+        return local.replace(tzinfo=named_zone(local, zoned[2].strip(), zone))
+
+
+def _from_words(text: str) -> datetime:
+    if end_of_day := re.fullmatch(r"(.*[ T])24:00(:00)?", text):
+        return _from_words(f"{end_of_day[1]}00:00") + timedelta(days=1)
+    # dateutil fills a missing year, month or day from its default; two defaults expose that.
+    one, other = (
+        parser.parse(text, default=datetime.fromisoformat(default), tzinfos=_refuse_zone)
+        for default in ("2000-01-01", "2004-03-03")
+    )
+    if one != other:
+        raise ValueError
+    if early := re.match(r"\d{4}(?=[./-])", text):  # dateutil takes 0014 for 2014
+        return one.replace(year=int(early[0]))
+    return one
+
+
+def _refuse_zone(name: str | None, offset_s: int | None) -> int | None:
+    if name and offset_s is None:
+        raise ValueError
+    return offset_s

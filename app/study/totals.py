@@ -1,0 +1,99 @@
+"""An outcome in figures: energy, fairness and money."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from app.control.books import QUARTER_S, month_of
+from app.site.model import Site
+from app.site.tariff import Tariff
+from app.study.offline import OfflineOutcome
+from app.study.replay import Outcome, Stay
+
+_LEAST_SERVED = 5
+_SERVED_WITHIN_KWH = 0.01
+
+
+@dataclass(frozen=True)
+class Bill:
+    energy_kwh: float
+    energy_cost: float
+    demand_charge: float
+
+    @property
+    def mean_price(self) -> float | None:
+        """For a kWh, without the demand charge."""
+        return self.energy_cost / self.energy_kwh if self.energy_kwh else None
+
+
+def bill(site: Site, tariff: Tariff, phase_kwh: Mapping[int, Sequence[float]]) -> Bill:
+    """Energy by price, and each local month's demand charge on its highest quarter-hour mean."""
+    kwh = {start: sum(by_phase) for start, by_phase in phase_kwh.items()}
+    peaks_kw: dict[str, float] = {}
+    for start, energy_kwh in kwh.items():
+        month = month_of(site, start)
+        peaks_kw[month] = max(peaks_kw.get(month, 0), energy_kwh * 3600 / QUARTER_S)
+    energy_cost = sum(tariff.price_at(start) * energy_kwh for start, energy_kwh in kwh.items())
+    return Bill(
+        sum(kwh.values()), energy_cost, tariff.demand_charge_per_kw * sum(peaks_kw.values())
+    )
+
+
+def delivered_percent(stays: Sequence[Stay]) -> float:
+    return 100 * sum(stay.delivered_kwh for stay in stays) / sum(stay.demand_kwh for stay in stays)
+
+
+def totals(site: Site, strategy: str, outcome: Outcome) -> dict[str, Any]:
+    """The fields that `--json` prints for one strategy."""
+    stays = outcome.stays
+    parked = sorted((stay for stay in stays if stay.slot), key=lambda s: delivered_percent([s]))
+    short = [stay for stay in stays if _is_short(stay)]
+    peak_kwh = max(map(sum, outcome.phase_kwh.values()), default=0.0)
+    figures: dict[str, Any] = {
+        "strategy": strategy,
+        "solver": outcome.solver,
+        "sessions": len(stays),
+        "demand_kwh": round(sum(stay.demand_kwh for stay in stays), 3),
+        "delivered_kwh": round(sum(stay.delivered_kwh for stay in stays), 3),
+        "delivered_percent": round(delivered_percent(stays), 3),
+        "worst_line_load": round(outcome.worst_line_load, 6),
+        "peak_kw": round(peak_kwh * 3600 / QUARTER_S, 3),
+        "turned_away": len(stays) - len(parked),
+        "fully_served_percent": round(100 * (1 - len(short) / len(stays)), 3),
+        "least_served_percent": round(delivered_percent(parked[:1] or stays), 3),
+        "least_served": [_car(site, stay) for stay in parked[:_LEAST_SERVED] if _is_short(stay)],
+        "pauses_per_session": round(sum(stay.pauses for stay in stays) / max(len(parked), 1), 3),
+        "fallbacks": outcome.fallbacks,
+    }
+    if isinstance(outcome, OfflineOutcome):
+        figures["gap_percent"] = round(100 * outcome.gap, 3)
+    if site.tariff:
+        money = bill(site, site.tariff, outcome.phase_kwh)
+        figures |= {
+            "currency": site.tariff.currency,
+            "bill": round(money.energy_cost + money.demand_charge, 2),
+            "energy_cost": round(money.energy_cost, 2),
+            "demand_charge": round(money.demand_charge, 2),
+            "mean_price": money.mean_price and round(money.mean_price, 6),
+        }
+    return figures
+
+
+def _is_short(stay: Stay) -> bool:
+    return stay.demand_kwh - stay.delivered_kwh > _SERVED_WITHIN_KWH
+
+
+def _car(site: Site, stay: Stay) -> dict[str, Any]:
+    arrival, departure = (
+        datetime.fromtimestamp(moment, site.zone).isoformat(timespec="seconds")
+        for moment in (stay.visit.arrival, stay.visit.departure)
+    )
+    return {
+        "arrival": arrival,
+        "departure": departure,
+        "slot": stay.slot,
+        "demand_kwh": round(stay.demand_kwh, 3),
+        "delivered_kwh": round(stay.delivered_kwh, 3),
+        "delivered_percent": round(delivered_percent([stay]), 3),
+    }
