@@ -15,7 +15,7 @@ _CALLERS_KEPT = 50_000
 @dataclass(frozen=True)
 class Rates:
     operator_per_s: float | None = None
-    entry_per_s: float | None = 100
+    entry_per_s: float | None = 30
     session_per_s: float | None = 10
     public_per_minute: float = 10  # arrivals with no key, from one address
     public_site_per_minute: float = 60  # and from all addresses together

@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi.responses import FileResponse, HTMLResponse, Response
 
+from app.api import examples
 from app.api.problems import Problem, ProblemDocument
 
 DESCRIPTION = """\
@@ -57,8 +58,11 @@ async def asset(name: str) -> Response:
 
 class Documented(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Adds the problem document, which routes refer to by name alone."""
+        """Adds the problem document, and the examples, whose nulls FastAPI would drop."""
         document = super().openapi()
         problem = ProblemDocument.model_json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"] |= problem.pop("$defs") | {"ProblemDocument": problem}
+        schemas = document["components"]["schemas"]
+        schemas |= problem.pop("$defs") | {"ProblemDocument": problem}
+        for name, example in examples.ANSWERS.items():
+            schemas[name]["examples"] = [example]
         return document

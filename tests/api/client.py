@@ -72,8 +72,8 @@ class Client(httpx.Client):
 
 
 @contextmanager
-def served(service, rates=None):
-    app = create_app(service, rates=rates)
+def served(service, rates=None, build=create_app):
+    app = build(service, rates=rates)
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
 
     async def run(listener):

@@ -1,7 +1,5 @@
 """A session, and a suggestion for one."""
 
-from pydantic import ConfigDict
-
 from app.api.fields import Answer, Time, stamp
 from app.control import events, places, state, views
 from app.service.snapshot import Snapshot
@@ -55,47 +53,6 @@ class Session(Answer):
 
 
 class SessionWithToken(Session):
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {
-                    "id": "5f0c2a9e4b7d4c1e9a3b6d8f0e2c4a61",
-                    "site": "garage",
-                    "state": "assigned",
-                    "status": "awaited",
-                    "phase": "bc",
-                    "slots": ["B1", "B2"],
-                    "slot": None,
-                    "zone": "Level 2",
-                    "reason": "Phase bc has the most room.",
-                    "arrival": "2026-01-05T16:00:00+00:00",
-                    "departure": "2026-01-05T20:00:00+00:00",
-                    "departure_guessed": False,
-                    "energy_kwh": 1.0,
-                    "energy_guessed": False,
-                    "max_kw": None,
-                    "priority": False,
-                    "hold_until": "2026-01-05T16:10:00+00:00",
-                    "plugged_at": None,
-                    "ended_at": None,
-                    "delivered_kwh": 0.0,
-                    "planned_kwh": 1.0,
-                    "shortfall_kwh": 0.0,
-                    "ready_at": "2026-01-05T16:10:00+00:00",
-                    "setpoint_kw": 0.0,
-                    "cost": 0.0,
-                    "currency": "USD",
-                    "schedule": {
-                        "start": "2026-01-05T16:00:00+00:00",
-                        "step_minutes": 5,
-                        "kw": [6.656, 5.344],
-                    },
-                    "token": "the session's secret",
-                }
-            ]
-        }
-    )
-
     token: str
     """Lets its holder read, change, plug in and end this session, and nothing else."""
 

@@ -1,0 +1,88 @@
+"""Examples of answers for the OpenAPI document, by the name of their schema."""
+
+from typing import Any
+
+_START = "2026-01-05T16:00:00+00:00"
+_ID = "5f0c2a9e-4b7d-4c1e-9a3b-6d8f0e2c4a61"
+_KW = [6.656, 5.344]
+_SUGGESTED = {
+    "phase": "bc",
+    "slots": ["B1", "B2"],
+    "zone": "Level 2",
+    "planned_kwh": 1.0,
+    "shortfall_kwh": 0.0,
+    "ready_at": "2026-01-05T16:10:00+00:00",
+    "reason": "Phase bc has the most room.",
+}
+_SESSION = {
+    "id": _ID,
+    "site": "garage",
+    "state": "assigned",
+    "status": "awaited",
+    **_SUGGESTED,
+    "slot": None,
+    "arrival": _START,
+    "departure": "2026-01-05T20:00:00+00:00",
+    "departure_guessed": False,
+    "energy_kwh": 1.0,
+    "energy_guessed": False,
+    "max_kw": None,
+    "priority": False,
+    "hold_until": "2026-01-05T16:10:00+00:00",
+    "plugged_at": None,
+    "ended_at": None,
+    "delivered_kwh": 0.0,
+    "setpoint_kw": 0.0,
+    "cost": 0.0,
+    "currency": "USD",
+    "schedule": {"start": _START, "step_minutes": 5, "kw": _KW},
+}
+_PLUGGED = {"id": _ID, "state": "plugged", "slot": "B1", "phase": "bc", "setpoint_kw": 6.656}
+_FAULT = {"field": "departure", "cause": "lies in the past; it must be later than now"}
+
+ANSWERS: dict[str, dict[str, Any]] = {
+    "SessionWithToken": _SESSION | {"token": "pws_..."},
+    "Session": _SESSION
+    | _PLUGGED
+    | {"status": "charging", "slots": ["B2"], "hold_until": None, "plugged_at": _START},
+    "Suggestion": _SUGGESTED | {"alternatives": []},
+    "Schedule": {
+        "site": "garage",
+        "start": _START,
+        "step_minutes": 5,
+        "fallback": False,
+        "sessions": [_PLUGGED | {"held_slot": None, "kw": _KW}],
+        "phases": {"ab": [0.0, 0.0], "bc": _KW, "ca": [0.0, 0.0]},
+        "lines": [
+            {
+                "circuit": "main",
+                "side": "secondary",
+                "line": "b",
+                "max_a": 100.0,
+                "limit_a": [100.0, 100.0],
+                "amps": [32.0, 25.69],
+            }
+        ],
+        "totals": [],
+    },
+    "Slot": {
+        "id": "B1",
+        "phase": "bc",
+        "circuit": "main",
+        "state": "free",
+        "held": True,
+        "zone": "Level 2",
+        "max_kw": 6.656,
+        "min_kw": 1.248,
+    },
+    "ProblemDocument": {
+        "type": "about:blank",
+        "title": "Unprocessable Entity",
+        "status": 422,
+        "detail": "{field}: {cause}".format_map(_FAULT),
+        "code": "invalid",
+        **_FAULT,
+        "errors": [_FAULT],
+        "request_id": "8c1f0a52d94e7b36",
+    },
+}
