@@ -4,6 +4,7 @@ import asyncio
 import base64
 import json
 import uuid
+from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from decimal import Decimal
@@ -30,6 +31,7 @@ class Wire:
         self, socket: ClientConnection, version: str, serve: Server, invalid: list[str]
     ) -> None:
         self.socket = socket
+        self.frames: deque[list[Any]] = deque(maxlen=50)  # the last that came
         self._version, self._serve, self._invalid = version, serve, invalid
         self._answers: dict[str, asyncio.Future[list[Any]]] = {}
         self._calls: asyncio.Queue[list[Any]] = asyncio.Queue()
@@ -81,16 +83,18 @@ class Wire:
         with suppress(ConnectionClosed):
             async for text in self.socket:
                 frame = json.loads(text)
+                self.frames.append(frame)
                 if frame[0] == MessageType.Call:
                     self._calls.put_nowait(frame)
                 elif answer := self._answers.pop(frame[1], None):
                     answer.set_result(frame)
-                    await asyncio.sleep(0)  # the caller acts on its answer before the next frame
 
     async def _work(self) -> None:
         while True:
             _, unique_id, action, payload = await self._calls.get()
             self._check(MessageType.Call, action, payload)
+            for _ in range(3):  # a caller whose answer came first gets to act on it first
+                await asyncio.sleep(0)
             if (result := await self._serve(action, payload)) is not None:
                 with suppress(ConnectionClosed):
                     await self.socket.send(json.dumps([3, unique_id, result]))

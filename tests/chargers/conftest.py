@@ -1,0 +1,39 @@
+from contextlib import AsyncExitStack
+
+import pytest
+
+from app.chargers import desk, steering
+from tests.chargers.bench import serving
+from tests.sites import make_site
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture(params=["1.6", "2.0.1"])
+def version(request):
+    return request.param
+
+
+@pytest.fixture
+async def start(make_service, version, monkeypatch):
+    """Starts a replica. Unless told otherwise, its lines carry one car at 32 A.
+
+    Every test ends by checking that no frame broke a schema and no line could be overloaded.
+    """
+    monkeypatch.setattr(steering, "PATIENCE_S", 600)  # so that a busy machine is no slow charger
+    monkeypatch.setattr(desk, "_FIRST_RETRY_S", 0.1)
+    async with AsyncExitStack() as stack:
+
+        async def start(clock=None, **keys):
+            service = make_service(make_site(**{"line_a": 32} | keys), clock=clock)
+            return await stack.enter_async_context(serving(service, version))
+
+        yield start
+
+
+@pytest.fixture
+async def bench(start):
+    return await start()
