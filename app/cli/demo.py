@@ -2,17 +2,17 @@
 
 import os
 import secrets
-import shlex
 import tempfile
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
-from functools import partial
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import click
+import yaml
 
 from app.chargers import rounds
 from app.chargers.simulated.fleet import Fleet
@@ -22,16 +22,18 @@ from app.cli.server import Settings
 from app.control.errors import Conflict, NotFound
 from app.service.clock import FastClock
 from app.service.keeper import Work
+from app.service.keys import Role
 from app.service.service import Service
 from app.site.errors import UserError
 from app.site.load import build_site
 from app.site.model import Site
+from app.store.errors import Unavailable
 from app.study.example import example_site
 from app.study.traffic import traffic
 
-_OPENS_AT = time(8)  # the first cars are in, and the rush is to come
+_OPENS_AT = time(7, 45)  # the first cars are in, and the rush is to come
 _HOLD_REAL_MINUTES = 6
-_KIOSK_KEY_NAME = "Demo kiosk"
+_SHOWN_ROLES: tuple[Role, ...] = ("operator", "entry")
 _THURSDAY = 3
 
 
@@ -53,7 +55,7 @@ def command(chargers: bool, speed: int, seed: int, **options: Any) -> None:
     """
     if chargers and options["tls_cert"]:
         raise UserError("--chargers: the simulated chargers do not use TLS; leave out --tls-cert")
-    site = demo_site(speed)
+    site = _demo_site(speed)
     today = datetime.now(site.zone).date()
     clock = FastClock(_moment(site, today - timedelta(days=today.weekday())), speed)
     key = os.environ.get("PHASEWISE_OPERATOR_KEY", "").strip() or secrets.token_urlsafe(24)
@@ -66,8 +68,8 @@ def command(chargers: bool, speed: int, seed: int, **options: Any) -> None:
                 await service.submit(site.id, keep_books)
                 fleet = await stack.enter_async_context(Fleet(site, url, key, clock.now))
                 await drivers.use_chargers(fleet)
-            kiosk_key = await service.run(partial(_new_kiosk_key, service, site))
-            click.echo(_greeting(site, speed, url, key, kiosk_key))
+            shown = [stack.enter_context(_shown_key(service, role)) for role in _SHOWN_ROLES]
+            click.echo(_greeting(site, speed, url, *shown))
             await drivers.play()
 
     click.echo("Opening the demo garage, and playing through yesterday...")
@@ -76,12 +78,10 @@ def command(chargers: bool, speed: int, seed: int, **options: Any) -> None:
         run(settings, [site], alongside=alongside)
 
 
-def demo_site(speed: int) -> Site:
-    """The example garage, with holds that last long enough in real time for a person to act."""
-    keys = example_site().spec.model_dump(by_alias=True)
-    keys["slots"] = [slots | {"min_a": 6} for slots in keys["slots"]]
-    hold_minutes = _HOLD_REAL_MINUTES * speed
-    return build_site(keys | {"id": "demo", "public_arrivals": True, "hold_minutes": hold_minutes})
+def _demo_site(speed: int) -> Site:
+    """Its holds last long enough in real time for a person to act."""
+    keys = yaml.safe_load(files("app.cli").joinpath("demo_garage.yaml").read_bytes())
+    return build_site(keys | {"hold_minutes": _HOLD_REAL_MINUTES * speed})
 
 
 async def _open_garage(service: Service, site: Site, clock: FastClock, seed: int) -> Traffic:
@@ -91,7 +91,8 @@ async def _open_garage(service: Service, site: Site, clock: FastClock, seed: int
     day = now.date() + timedelta(days=now.hour > 3)  # an earlier run may have used today
     while day.weekday() > _THURSDAY:
         day += timedelta(days=1)
-    drivers = Traffic(service, clock, traffic(site, seed=seed, first_day=day))
+    # The traffic is that of a larger garage, so that this one fills up.
+    drivers = Traffic(service, clock, traffic(example_site(), seed=seed, first_day=day))
     await drivers.skip_to(_moment(site, day + timedelta(days=1), _OPENS_AT))
     return drivers
 
@@ -105,11 +106,22 @@ def _clear(work: Work) -> None:
         work.controller.end(session_id)
 
 
-def _new_kiosk_key(service: Service, site: Site) -> str:
-    for key in service.keys.list(site.id):
-        if key.name == _KIOSK_KEY_NAME:
-            service.keys.revoke(key.id)
-    return service.keys.create("entry", name=_KIOSK_KEY_NAME, site=site.id)[1]
+@contextmanager
+def _shown_key(service: Service, role: Role) -> Iterator[str]:
+    """A key that may be printed, since it is good for this run only."""
+    name = f"Demo {role} key"
+
+    def revoke() -> None:
+        for key in service.keys.list():
+            if key.name == name:
+                service.keys.revoke(key.id)
+
+    revoke()  # after a run that was killed
+    try:
+        yield service.keys.create(role, name=name)[1]
+    finally:
+        with suppress(Unavailable):
+            revoke()
 
 
 def _moment(site: Site, day: date, at: time = time()) -> float:
@@ -120,13 +132,13 @@ def _greeting(site: Site, speed: int, url: str, operator_key: str, kiosk_key: st
     return f"""
 {site.name} is open. Its clock runs at {speed} times real time. These links sign you in:
 
-  Dashboard  {url}/#key={quote(operator_key, safe="")}
-  Kiosk      {url}/kiosk#key={quote(kiosk_key, safe="")}
+  Dashboard  {url}/#key={operator_key}
+  Kiosk      {url}/kiosk#key={kiosk_key}
   Driver     {url}/driver
   API        {url}/docs
 
 For curl:
 
-  export PHASEWISE_KEY={shlex.quote(operator_key)}
+  export PHASEWISE_KEY={operator_key}
 
 Ctrl-C stops it."""

@@ -48,9 +48,19 @@ export function planChart(session) {
     h("header", h("h2", "The plan"), h("p.muted.small", summary)),
     h(
       "svg",
-      { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": `Planned power. ${summary}` },
+      {
+        viewBox: "0 0 100 100",
+        preserveAspectRatio: "none",
+        role: "img",
+        "aria-label": `Planned power. ${summary}`,
+      },
       h("path", { d: `M0 102${steps.join("")}V102` }),
     ),
-    h("footer.row.spread.muted.small", h("span", "Now"), h("span", when((now() + end) / 2)), h("span", when(end))),
+    h(
+      "footer.row.spread.muted.small",
+      h("span", "Now"),
+      h("span", when((now() + end) / 2)),
+      h("span", when(end)),
+    ),
   );
 }

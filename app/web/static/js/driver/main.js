@@ -59,7 +59,10 @@ function gone(error) {
 
 function offerArrival(sites) {
   const form = byId("start");
-  render(form.elements.site, sites.map((site) => h("option", { value: site.id }, site.name)));
+  render(
+    form.elements.site,
+    sites.map((site) => h("option", { value: site.id }, site.name)),
+  );
   form.elements.site.value = chosenSite(sites).id;
   byId("garage").hidden = sites.length === 1;
   if (sites.length === 1) byId("site-name").textContent = sites[0].name;
@@ -77,7 +80,8 @@ const formOf = (id) => byId(id).querySelector("form");
 onActions({
   "plug-in": plugIn,
   elsewhere() {
-    const pick = (slot) => h("button.button", { type: "button", "data-action": "pick", "data-slot": slot }, slot);
+    const pick = (slot) =>
+      h("button.button", { type: "button", "data-action": "pick", "data-slot": slot }, slot);
     render(byId("free-slots"), session.slots.slice(1, 1 + MOST_SLOT_BUTTONS).map(pick));
     openForm("elsewhere");
   },
@@ -96,8 +100,16 @@ onActions({
   leave() {
     const question =
       session.state === "plugged"
-        ? { title: "Stop charging and leave?", text: "Your slot goes to the next driver.", button: "Leave" }
-        : { title: "Give up your place?", text: "It goes to the next driver.", button: "Give it up" };
+        ? {
+            title: "Stop charging and leave?",
+            text: "Your slot goes to the next driver.",
+            button: "Leave",
+          }
+        : {
+            title: "Give up your place?",
+            text: "It goes to the next driver.",
+            button: "Give it up",
+          };
     confirmThen(question, () => change("POST", "/end"));
   },
   async again() {

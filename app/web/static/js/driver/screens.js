@@ -51,7 +51,9 @@ function assigned(session) {
   const { tone, headline, text } = promise(session);
   return [
     parkingSign(session, others),
-    button(".primary.large", "plug-in", [icon("plug"), `I've plugged in at ${slot}`], { "data-slot": slot }),
+    button(".primary.large", "plug-in", [icon("plug"), `I've plugged in at ${slot}`], {
+      "data-slot": slot,
+    }),
     button(".large", "elsewhere", "I took another slot"),
     h("p.aside", `Your place is kept until ${when(session.hold_until)}.`),
     notice(tone ?? "good", tone ? "alert" : "check", h("b", `${headline}. `), text),
@@ -69,12 +71,20 @@ function plugged(session) {
       h(
         "div.row.spread",
         h("p.row", phaseTag(session.phase, session.slot), h("span.muted", zoneName(session))),
-        h("span.badge", { "data-tone": status.tone, role: "status" }, icon(status.icon), status.badge),
+        h(
+          "span.badge",
+          { "data-tone": status.tone, role: "status" },
+          icon(status.icon),
+          status.badge,
+        ),
       ),
       dial(session),
       h("h1", { tabindex: -1 }, status.title ?? `Charging at ${kw(session.setpoint_kw)}`),
       status.why && h("p.muted", status.why),
-      facts([outlook(session), ["Since", when(session.plugged_at)], ["Cost so far", money(session)]], "dl.figures"),
+      facts(
+        [outlook(session), ["Since", when(session.plugged_at)], ["Cost so far", money(session)]],
+        "dl.figures",
+      ),
     ),
     fallsShort(session) && notice("warning", "alert", shortfall(session)),
     session.schedule.kw.some(Boolean) && planChart(session),
@@ -102,13 +112,24 @@ function settings(session) {
   return h(
     "div.card.settings",
     { "data-key": "settings" },
-    line("departure", "clock", "Departure", session.departure_guessed ? "Not set" : when(session.departure)),
-    line("energy", "battery", "Energy", session.energy_guessed ? "Until full" : kwh(session.energy_kwh)),
+    line(
+      "departure",
+      "clock",
+      "Departure",
+      session.departure_guessed ? "Not set" : when(session.departure),
+    ),
+    line(
+      "energy",
+      "battery",
+      "Energy",
+      session.energy_guessed ? "Until full" : kwh(session.energy_kwh),
+    ),
   );
 }
 
 function receipt(session) {
-  if (!session.plugged_at) return closed("check", null, "You gave up your place", "Nothing was charged.");
+  if (!session.plugged_at)
+    return closed("check", null, "You gave up your place", "Nothing was charged.");
   const lines = facts([
     ["Charged", kwh(session.delivered_kwh)],
     ["Cost", money(session)],

@@ -35,6 +35,10 @@ export function clearAnswer() {
 /** The other open slots on the session's phase, each with its zone if that is another. */
 function otherSlots(session, openSlots) {
   const zones = new Map(openSlots.map((slot) => [slot.id, slot.zone]));
-  const label = (id) => ([session.zone, null].includes(zones.get(id)) ? id : `${id} · ${zones.get(id)}`);
-  return session.slots.slice(1).filter((id) => zones.has(id)).map(label);
+  const label = (id) =>
+    [session.zone, null].includes(zones.get(id)) ? id : `${id} · ${zones.get(id)}`;
+  return session.slots
+    .slice(1)
+    .filter((id) => zones.has(id))
+    .map(label);
 }

@@ -57,8 +57,10 @@ async function preview() {
   const plan = await get("suggestions", { site: site.id, ...arrival }).catch(() => null);
   if (JSON.stringify(arrival) !== JSON.stringify(chosenArrival(form)) || state.asking) return;
   if (!plan) return render(byId("preview"));
-  if (!arrival.energy_kwh) return say("good", "check", "You charge until full, or until you leave.");
-  if (!fallsShort(plan)) return say("good", "check", `All ${kwh(arrival.energy_kwh)} fit your stay.`);
+  if (!arrival.energy_kwh)
+    return say("good", "check", "You charge until full, or until you leave.");
+  if (!fallsShort(plan))
+    return say("good", "check", `All ${kwh(arrival.energy_kwh)} fit your stay.`);
   say("warning", "alert", `Only ${kwh(plan.planned_kwh)} fit your stay. A longer one gets more.`);
 }
 
@@ -90,7 +92,7 @@ function stayAwake() {
 
 function countDown(secondsLeft) {
   state.secondsLeft = secondsLeft;
-  byId("countdown").textContent = `· resets in ${secondsLeft} s`;
+  byId("countdown").textContent = `resets in ${secondsLeft} s`;
   if (secondsLeft === 0) reset();
 }
 

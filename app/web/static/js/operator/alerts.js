@@ -45,7 +45,12 @@ function shortfalls() {
   const cars = garage.sessions.filter(fallsShort).sort((a, b) => b.shortfall_kwh - a.shortfall_kwh);
   if (!cars.length) return [];
   const list = named(cars, (car) => `${slotOf(car)} by ${kwh(car.shortfall_kwh)}`);
-  return notice("warning", "alert", h("b", `${count(cars.length, "car")} will fall short: `), `${list}.`);
+  return notice(
+    "warning",
+    "alert",
+    h("b", `${count(cars.length, "car")} will fall short: `),
+    `${list}.`,
+  );
 }
 
 function chargerFaults() {
@@ -53,5 +58,11 @@ function chargerFaults() {
   if (!faulty.length) return [];
   const list = named(faulty, (charger) => `${charger.id} (${charger.faults[0].kind})`);
   const link = h("a", { href: "#chargers" }, "See the chargers");
-  return notice("danger", "plug", h("b", `${count(faulty.length, "charger")} with a fault: `), `${list}. `, link);
+  return notice(
+    "danger",
+    "plug",
+    h("b", `${count(faulty.length, "charger")} with a fault: `),
+    `${list}. `,
+    link,
+  );
 }

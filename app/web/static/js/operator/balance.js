@@ -22,7 +22,9 @@ function balanceOf(powers) {
 export function drawBalance() {
   const charging = garage.sessions.filter((session) => session.status === "charging");
   const powers = PHASES.map((phase) =>
-    sum(charging.filter((session) => session.phase === phase).map((session) => session.setpoint_kw)),
+    sum(
+      charging.filter((session) => session.phase === phase).map((session) => session.setpoint_kw),
+    ),
   );
   const radii = powers.map((power) => (0.9 * RADIUS * power) / (Math.max(...powers) || 1));
   const verdict = sum(powers) ? `${percent(balanceOf(powers))} balanced` : "No load";
@@ -39,11 +41,18 @@ export function drawBalance() {
       "svg",
       { viewBox: "-100 -104 200 160", role: "img", "aria-label": verdict },
       [1 / 3, 2 / 3, 1].map((share) => triangle("path.guide", thrice(share * RADIUS))),
-      h("path.guide", { d: corners(thrice(RADIUS)).map((corner) => `M0 0L${corner}`).join("") }),
+      h("path.guide", {
+        d: corners(thrice(RADIUS))
+          .map((corner) => `M0 0L${corner}`)
+          .join(""),
+      }),
       triangle("path.even", thrice(sum(radii) / 3)),
       triangle("path.actual", radii),
       sum(powers) > 0 && corners(radii).map(marker),
     ),
-    facts(PHASES.map((phase, i) => [phaseTag(phase), kw(powers[i])]), "dl"),
+    facts(
+      PHASES.map((phase, i) => [phaseTag(phase), kw(powers[i])]),
+      "dl",
+    ),
   );
 }

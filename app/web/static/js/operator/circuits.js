@@ -14,7 +14,9 @@ export const lineLoad = ({ amps: [drawn], limit_a: [limit] }) => (limit > 0 ? dr
 export function drawCircuits() {
   const sections = garage.site.circuits.map((circuit) =>
     ["secondary", "primary"].map((side) => {
-      const lines = garage.schedule.lines.filter((l) => l.circuit === circuit.id && l.side === side);
+      const lines = garage.schedule.lines.filter(
+        (l) => l.circuit === circuit.id && l.side === side,
+      );
       return lines.length > 0 && section(circuit, side, lines);
     }),
   );

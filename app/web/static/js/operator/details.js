@@ -19,15 +19,21 @@ export function drawDetails() {
   if (!slot) return;
   const car = garage.sessionAt.get(slot.id);
   const out = slot.state === "out_of_service";
-  const button = (action, label, data) => h("button.button", { "data-key": action, "data-action": action, ...data }, label);
+  const button = (action, label, data) =>
+    h("button.button", { "data-key": action, "data-action": action, ...data }, label);
   render(
     byId("details-body"),
     h(
       "header.row.spread",
       h("h2", { id: "details-title" }, `Slot ${slot.id}`),
-      h("button.button.quiet.square", { "data-action": "close", "aria-label": "Close" }, icon("close")),
+      h(
+        "button.button.quiet.square",
+        { "data-action": "close", "aria-label": "Close" },
+        icon("close"),
+      ),
     ),
-    out && notice("danger", "stop", "Out of service: it gets no power, and no driver is sent here."),
+    out &&
+      notice("danger", "stop", "Out of service: it gets no power, and no driver is sent here."),
     faultsAt(slot).map((fault) => notice("danger", "plug", fault.detail)),
     facts([
       ["Zone", zoneName(slot)],
@@ -37,9 +43,20 @@ export function drawDetails() {
     car?.reason && h("p.muted.small", car.reason),
     h(
       "footer",
-      car && button("prioritise", car.priority ? "Prioritised" : "Prioritise", { "data-id": car.id, "aria-pressed": `${car.priority}` }),
-      car && button("end", "End session", { "data-id": car.id, "data-slot": slot.id, "data-tone": "danger" }),
-      button("set-service", out ? "Put back in service" : "Take out of service", { "data-state": out ? "free" : "out_of_service" }),
+      car &&
+        button("prioritise", car.priority ? "Prioritised" : "Prioritise", {
+          "data-id": car.id,
+          "aria-pressed": `${car.priority}`,
+        }),
+      car &&
+        button("end", "End session", {
+          "data-id": car.id,
+          "data-slot": slot.id,
+          "data-tone": "danger",
+        }),
+      button("set-service", out ? "Put back in service" : "Take out of service", {
+        "data-state": out ? "free" : "out_of_service",
+      }),
     ),
   );
 }
@@ -55,7 +72,8 @@ const carFacts = (car) => [
 ];
 
 const faultsAt = ({ id }) =>
-  garage.chargers.find(({ connectors }) => connectors.some(({ slot }) => slot === id))?.faults ?? [];
+  garage.chargers.find(({ connectors }) => connectors.some(({ slot }) => slot === id))?.faults ??
+  [];
 
 onActions({
   "show-slot"({ id }) {

@@ -19,10 +19,11 @@ export async function write(method, route, body, done) {
 }
 
 export async function loadGarage() {
-  const [status, schedule, power, { slots }, { limits }, { chargers }, sessions] = await Promise.all([
-    ...["status", "schedule", "power", "slots", "limits", "chargers"].map((route) => read(route)),
-    openSessions(),
-  ]);
+  const [status, schedule, power, { slots }, { limits }, { chargers }, sessions] =
+    await Promise.all([
+      ...["status", "schedule", "power", "slots", "limits", "chargers"].map((route) => read(route)),
+      openSessions(),
+    ]);
   setNow(status.now);
   Object.assign(garage, { status, schedule, power, slots, limits, sessions });
   garage.chargers = chargers.filter((charger) => charger.known);
@@ -36,7 +37,11 @@ async function openSessions() {
   const sessions = [];
   let cursor;
   do {
-    const page = await read("sessions", { state: ["assigned", "plugged"], limit: PAGE_SIZE, cursor });
+    const page = await read("sessions", {
+      state: ["assigned", "plugged"],
+      limit: PAGE_SIZE,
+      cursor,
+    });
     sessions.push(...page.sessions);
     cursor = page.next_cursor;
   } while (cursor);

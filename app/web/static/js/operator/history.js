@@ -32,7 +32,8 @@ function shortBadge(session) {
 function filters() {
   const { since, until, ...others } = Object.fromEntries(new FormData(form));
   const midnight = (day, daysLater) =>
-    day && fromLocalInput(new Date(Date.parse(day) + daysLater * DAY_MS).toISOString().slice(0, -8));
+    day &&
+    fromLocalInput(new Date(Date.parse(day) + daysLater * DAY_MS).toISOString().slice(0, -8));
   return { ...others, since: midnight(since, 0), until: midnight(until, 1) };
 }
 

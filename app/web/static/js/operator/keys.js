@@ -7,7 +7,11 @@ import { dateAndTime } from "../shared/time.js";
 import { garage } from "./garage.js";
 import { badge, rowButton, table } from "./parts.js";
 
-const ROLES = { operator: ["Operator", "key"], entry: ["Entry", "scan"], charger: ["Charger", "plug"] };
+const ROLES = {
+  operator: ["Operator", "key"],
+  entry: ["Entry", "scan"],
+  charger: ["Charger", "plug"],
+};
 const COLUMNS = {
   Name: (key) => h("b", nameOf(key)),
   Role: (key) => badge(...ROLES[key.role]),
@@ -19,7 +23,8 @@ const COLUMNS = {
 const form = byId("new-key").querySelector("form");
 
 const nameOf = (key) => key.name || key.charger || "Unnamed";
-const siteName = (id) => (id ? (garage.sites.find((site) => site.id === id)?.name ?? id) : "Every site");
+const siteName = (id) =>
+  id ? (garage.sites.find((site) => site.id === id)?.name ?? id) : "Every site";
 
 export async function openKeys() {
   let content;
@@ -28,7 +33,10 @@ export async function openKeys() {
     // A garage has a key for each charger, and those would bury the few others.
     keys.sort((a, b) => (a.role === "charger") - (b.role === "charger"));
     const revoke = (key) =>
-      rowButton("revoke", "Revoke", key.id, nameOf(key), { "data-tone": "danger", "data-name": nameOf(key) });
+      rowButton("revoke", "Revoke", key.id, nameOf(key), {
+        "data-tone": "danger",
+        "data-name": nameOf(key),
+      });
     content = keys.length
       ? table(keys, COLUMNS, revoke)
       : empty("key", "No keys yet", "Make one for each kiosk, charger and colleague.");
@@ -49,7 +57,8 @@ function showOnce({ key, role }) {
   byId("secret").value = key;
   byId("copy").textContent = "Copy";
   byId("kiosk-link").hidden = role !== "entry";
-  byId("kiosk-link").href = `${address("kiosk", { site: garage.site.id })}#key=${encodeURIComponent(key)}`;
+  byId("kiosk-link").href =
+    `${address("kiosk", { site: garage.site.id })}#key=${encodeURIComponent(key)}`;
   byId("made-key").showModal();
   byId("secret").select();
 }

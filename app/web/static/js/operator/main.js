@@ -22,14 +22,19 @@ const VIEWS = {
   keys: { open: openKeys },
 };
 
-const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "overview";
+const viewName = () =>
+  Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "overview";
 
 let opened = null;
 
 function draw() {
   const name = viewName();
-  showOnly(Object.keys(VIEWS).map((view) => `${view}-view`), `${name}-view`);
-  for (const tab of byId("tabs").children) tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
+  showOnly(
+    Object.keys(VIEWS).map((view) => `${view}-view`),
+    `${name}-view`,
+  );
+  for (const tab of byId("tabs").children)
+    tab.ariaCurrent = tab.hash === `#${name}` ? "page" : null;
   if (!garage.status) return;
   byId("clock").textContent = weekdayAndTime(now());
   byId("chargers-tab").hidden = !garage.chargers.length && name !== "chargers";
@@ -48,7 +53,10 @@ function showLink(online) {
 
 function offerSites(sites) {
   const select = byId("site");
-  render(select, sites.map((site) => h("option", { value: site.id }, site.name)));
+  render(
+    select,
+    sites.map((site) => h("option", { value: site.id }, site.name)),
+  );
   select.value = garage.site.id;
   select.hidden = sites.length === 1;
   select.onchange = () => (location.search = new URLSearchParams({ site: select.value }));

@@ -30,15 +30,35 @@ function drawKeyFigures() {
   const awaited = counts.assigned ? `, ${counts.assigned} on the way` : "";
   render(
     byId("figures"),
-    card("Power now", "bolt", figure(status.power_kw), "kW", `Month's peak ${kw(status.month_peak_kw)}`),
-    card("Cars plugged in", "car", counts.plugged, `of ${slots.length}`, `${counts.charging} charging${awaited}`),
-    card("Busiest line", "gauge", figure(100 * lineLoad(busiest), 0), "% of limit", `${busiest.circuit}, line ${busiest.line.toUpperCase()}`),
+    card(
+      "Power now",
+      "bolt",
+      figure(status.power_kw),
+      "kW",
+      `Month's peak ${kw(status.month_peak_kw)}`,
+    ),
+    card(
+      "Cars plugged in",
+      "car",
+      counts.plugged,
+      `of ${slots.length}`,
+      `${counts.charging} charging${awaited}`,
+    ),
+    card(
+      "Busiest line",
+      "gauge",
+      figure(100 * lineLoad(busiest), 0),
+      "% of limit",
+      `${busiest.circuit}, line ${busiest.line.toUpperCase()}`,
+    ),
     card(
       "Demand met",
       short ? "alert" : "check",
-      figure(Math.floor(total.served_percent * 10) / 10),
+      short ? figure(Math.min(total.served_percent, 99.9)) : 100,
       "%",
-      short ? `${count(short, "car")} short by ${kwh(total.shortfall_kwh)}` : "No car will fall short",
+      short
+        ? `${count(short, "car")} short by ${kwh(total.shortfall_kwh)}`
+        : "No car will fall short",
       short ? "warning" : null,
     ),
     card("Energy", "battery", figure(dayKwh, 0), "kWh", "Over the past 24 hours"),

@@ -15,10 +15,12 @@ const chart = byId("power-chart");
 let script = null;
 let drawn = "";
 
-const token = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const token = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 export function drawPower() {
-  const swatch = (phase) => h("span.phase", h("span.swatch", { "data-phase": phase }), phase.toUpperCase());
+  const swatch = (phase) =>
+    h("span.phase", h("span.swatch", { "data-phase": phase }), phase.toUpperCase());
   render(byId("power-legend"), PHASES.map(swatch));
   if (!window.Plotly) return loadPlotly();
   const past = steps(garage.power).filter((step) => step.from < now());
@@ -26,7 +28,11 @@ export function drawPower() {
   if (past.length) past.at(-1).until = now();
   if (plan.length) plan[0].from = now();
   const idle = ![...past, ...plan].some((step) => sum(step.kw));
-  render(byId("power-note"), idle && empty("bolt", "No power yet", "The past day and the plan show here once a car charges."));
+  render(
+    byId("power-note"),
+    idle &&
+      empty("bolt", "No power yet", "The past day and the plan show here once a car charges."),
+  );
 
   const end = Math.max(plan.at(-1)?.until ?? 0, now() + LEAST_AHEAD_MS);
   const figure = {
@@ -71,7 +77,14 @@ function areas(series, planned) {
       mode: "none",
       fill: index ? "tonexty" : "tozeroy",
       fillcolor: fill,
-      fillpattern: { shape: PATTERNS[phase], bgcolor: fill, fgcolor: token("surface"), fgopacity: 0.55, size: 6, solidity: 0.14 },
+      fillpattern: {
+        shape: PATTERNS[phase],
+        bgcolor: fill,
+        fgcolor: token("surface"),
+        fgopacity: 0.55,
+        size: 6,
+        solidity: 0.14,
+      },
       hoverinfo: "skip",
     };
   });
@@ -108,7 +121,15 @@ function ticks(start, end) {
 
 function layout(start, end, idle) {
   const axis = { fixedrange: true, zeroline: false, automargin: true };
-  const label = (text, xanchor) => ({ text, xanchor, x: now(), y: 1, yref: "paper", yanchor: "bottom", showarrow: false });
+  const label = (text, xanchor) => ({
+    text,
+    xanchor,
+    x: now(),
+    y: 1,
+    yref: "paper",
+    yanchor: "bottom",
+    showarrow: false,
+  });
   return {
     margin: { l: 8, r: 4, t: 22, b: 8 },
     font: { family: token("font"), size: 12, color: token("muted") },
@@ -117,10 +138,43 @@ function layout(start, end, idle) {
     showlegend: false,
     dragmode: false,
     hovermode: "x",
-    hoverlabel: { bgcolor: token("text"), bordercolor: token("text"), font: { color: token("surface"), family: token("font") }, align: "left" },
-    xaxis: { ...axis, type: "linear", range: [start, end], showgrid: false, visible: !idle, ticklabelstandoff: 6, ...ticks(start, end) },
-    yaxis: { ...axis, rangemode: "tozero", gridcolor: token("rule"), ticksuffix: " kW", nticks: 5, visible: !idle, ticklabelstandoff: 6 },
-    shapes: idle ? [] : [{ type: "line", x0: now(), x1: now(), y0: 0, y1: 1.07, yref: "paper", line: { color: token("text"), width: 1.5 } }],
+    hoverlabel: {
+      bgcolor: token("text"),
+      bordercolor: token("text"),
+      font: { color: token("surface"), family: token("font") },
+      align: "left",
+    },
+    xaxis: {
+      ...axis,
+      type: "linear",
+      range: [start, end],
+      showgrid: false,
+      visible: !idle,
+      ticklabelstandoff: 6,
+      ...ticks(start, end),
+    },
+    yaxis: {
+      ...axis,
+      rangemode: "tozero",
+      gridcolor: token("rule"),
+      ticksuffix: " kW",
+      nticks: 5,
+      visible: !idle,
+      ticklabelstandoff: 6,
+    },
+    shapes: idle
+      ? []
+      : [
+          {
+            type: "line",
+            x0: now(),
+            x1: now(),
+            y0: 0,
+            y1: 1.07,
+            yref: "paper",
+            line: { color: token("text"), width: 1.5 },
+          },
+        ],
     annotations: idle ? [] : [label("Past day ", "right"), label(" Plan", "left")],
   };
 }

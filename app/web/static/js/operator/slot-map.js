@@ -52,7 +52,10 @@ function phaseSection(slots) {
       "div",
       h("h3", phaseTag(phase, `Phase ${phase.toUpperCase()}`)),
       h("p.small", `${free} of ${slots.length} free`),
-      h("p.small.muted", zones.length > MOST_ZONES_NAMED ? `${zones.length} zones` : zones.join(" · ")),
+      h(
+        "p.small.muted",
+        zones.length > MOST_ZONES_NAMED ? `${zones.length} zones` : zones.join(" · "),
+      ),
     ),
     h("div.tiles", slots.map(tile)),
   );
@@ -61,7 +64,9 @@ function phaseSection(slots) {
 function lookOf(slot) {
   if (slot.state === "out_of_service") return "out";
   if (slot.state === "free") return slot.held ? "held" : "free";
-  return { charging: "charging", complete: "ready" }[garage.sessionAt.get(slot.id)?.status] ?? "paused";
+  return (
+    { charging: "charging", complete: "ready" }[garage.sessionAt.get(slot.id)?.status] ?? "paused"
+  );
 }
 
 function tile(slot) {
@@ -81,7 +86,8 @@ function tile(slot) {
       tabindex: slot.id === tabStop ? 0 : -1,
     },
     h("b", slot.id),
-    look !== "free" && h("span", icon(LOOKS[look].icon), look === "charging" && figure(session.setpoint_kw)),
+    look !== "free" &&
+      h("span", icon(LOOKS[look].icon), look === "charging" && figure(session.setpoint_kw)),
     short && icon("alert"),
   );
 }

@@ -51,8 +51,9 @@ export function confirmThen({ title, text, button }, action) {
 }
 
 export function toast(message, tone) {
-  const note = h("p", { "data-tone": tone }, message);
+  const note = h("p.toast", { "data-tone": tone, popover: "manual" }, message);
   byId("toasts").replaceChildren(note);
+  note.showPopover?.(); // above any open dialog
   setTimeout(() => note.remove(), TOAST_MS);
 }
 

@@ -46,9 +46,10 @@ export function promise(session) {
       text: `At least ${kwh(session.planned_kwh)} is planned, if your car takes it.`,
     };
   }
+  const ready = when(session.ready_at ?? session.departure);
   return {
     lead: "Your charge",
-    headline: `${kwh(session.planned_kwh)} by ${when(session.ready_at ?? session.departure)}`,
-    text: `All that you asked for. You leave at ${leaving}.`,
+    headline: `${kwh(session.planned_kwh)} by ${ready}`,
+    text: `All that you asked for, before you leave${ready === leaving ? "" : ` at ${leaving}`}.`,
   };
 }

@@ -33,7 +33,10 @@ export const empty = (iconName, title, text, tone) =>
 
 /** A list of `[term, value]` pairs; a pair with no value is left out. */
 export const facts = (pairs, selector = "dl.facts") =>
-  h(selector, pairs.map(([term, value]) => value && h("div", h("dt", term), h("dd", value))));
+  h(
+    selector,
+    pairs.map(([term, value]) => value && h("div", h("dt", term), h("dd", value))),
+  );
 
 /**
  * Makes `parent` hold `children`, changing only what differs, so that a live update takes away

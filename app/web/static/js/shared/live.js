@@ -37,7 +37,7 @@ export function follow({ query, refresh, onOnline = () => {} }) {
         await refresh();
       } catch (error) {
         if (!(error instanceof ApiError)) reportError(error);
-        if ([401, 403].includes(error.status)) return location.reload();
+        if (error.status === 401) return location.reload();
         online = false;
       }
       showOffline(!online);
