@@ -77,7 +77,7 @@ def smallest_factor(
     measure: Callable[[float], float], target: float, start: float, ceiling: float, known: Curve
 ) -> Sizing:
     """Narrows in on where `measure` crosses the target. Beyond `ceiling`, nothing changes."""
-    goal, curve = min(target, _ALL), dict(known)
+    goal, start, curve = min(target, _ALL), rounded(start), dict(known)
     if not any(percent >= goal for percent in curve.values()):
         curve[ceiling] = measure(ceiling)
     guesses = 0
