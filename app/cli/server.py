@@ -18,6 +18,7 @@ from fastapi import FastAPI
 from app import chargers, web
 from app.api.app import create_app
 from app.api.rates import Rates
+from app.cli.connections import MAX_HEAD_WAIT_S, BoundedHeads
 from app.service import retention
 from app.service.clock import Clock, RealClock
 from app.service.service import Service
@@ -74,13 +75,14 @@ def serve_on(
     app = assemble(service, settings.rates)
     config = uvicorn.Config(
         app,
+        http=BoundedHeads,
         log_config=None,
         access_log=False,
         server_header=False,
         forwarded_allow_ips=settings.forwarded_allow_ips,
         ssl_certfile=settings.tls_cert,
         ssl_keyfile=settings.tls_key,
-        timeout_keep_alive=75,  # longer than proxies keep an idle connection
+        timeout_keep_alive=MAX_HEAD_WAIT_S,  # longer than proxies keep an idle connection
         timeout_graceful_shutdown=_GRACE_S,
         ws_max_size=chargers.MAX_FRAME_BYTES,
         ws_max_queue=4,

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, MetaData, Table, exists, func, select, text
 
 from app.site.errors import UserError
-from app.store import chargers, schema  # noqa: F401 (adds its tables to `metadata`)
+from app.store import chargers, schema
 from app.store.database import REPLICA_NAME, Database, cause_of, driver_of, other_clients
 from app.store.tables import metadata
 
@@ -75,6 +75,7 @@ def restore_backup(database: Database, file: IO[bytes], *, replace: bool = False
         except (*_DAMAGE, psycopg.DataError, psycopg.IntegrityError) as error:
             raise UserError(f"the backup is damaged ({cause_of(error)}); nothing changed") from None
         schema.upgrade(connection)
+        chargers.doubt_all(connection)  # they may hold higher limits than the backup knows of
     return manifest
 
 

@@ -1,0 +1,78 @@
+"""Every release's database must open whole, in this release and in all later ones."""
+
+import asyncio
+import json
+import zipfile
+from contextlib import closing
+from importlib.metadata import version
+
+import pytest
+from pydantic import TypeAdapter
+
+from app.chargers.ledger import Charger
+from app.control.state import Session, SiteState
+from app.service.sessions import list_sessions
+from app.site.spec import SiteSpec
+from app.store.archive import restore_backup
+from app.store.database import Database
+from tests.postgres import sql
+from tests.service.helpers import HOUR, arrive, control
+from tests.store.release_dump import FOLDER, KEY, REQUEST, RETRY
+
+DUMPS = sorted(FOLDER.glob("*.backup"))
+JSON_COLUMNS = [
+    ("sites", "spec", SiteSpec),
+    ("sites", "state", SiteState),
+    ("sessions", "record", Session),
+    ("chargers", "record", Charger),
+]
+
+
+def holds(new, old):
+    """True if `new` has all that `old` has. It may have more."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def dumped(dump, manifest, table, column):
+    """A JSON column of the dump, by id."""
+    with zipfile.ZipFile(dump) as archive:
+        lines = archive.read(f"{table}.copy").decode().replace("\\\\", "\\").splitlines()
+    rows = [dict(zip(manifest.columns[table], line.split("\t"), strict=True)) for line in lines]
+    return {row["id"]: json.loads(row[column]) for row in rows}
+
+
+def test_this_release_has_a_dump():
+    assert FOLDER / f"{version('phasewise')}.backup" in DUMPS
+
+
+@pytest.mark.parametrize("dump", DUMPS, ids=lambda dump: dump.stem)
+def test_a_releases_database_opens_whole(dump, make_database, make_service):
+    url = make_database(migrated=False)
+    with closing(Database(url)) as database, dump.open("rb") as file:
+        manifest = restore_backup(database, file)
+
+    for table, count in manifest.rows.items():
+        assert sql(url, f"SELECT count(*) FROM {table}") == [(count,)] != [(0,)]
+    for table, column, kind in JSON_COLUMNS:
+        reader, stored = TypeAdapter(kind), dict(sql(url, f"SELECT id, {column} FROM {table}"))
+        for key, old in dumped(dump, manifest, table, column).items():
+            read = reader.dump_json(reader.validate_json(stored[key]), by_alias=True)
+            assert holds(json.loads(read), old), (table, key)
+
+    service = make_service(url=url, joining=True)
+    assert asyncio.run(service.verify(KEY)).name == "North gate"
+    retried = arrive(service, retry=RETRY, **REQUEST)
+    assert retried.repeated
+    assert asyncio.run(service.verify(retried.token)).session_id == retried.session.id
+
+    control(service, "forget_site_load", "main")
+    service.move_clock(service.clock.now() + 12 * HOUR)
+    by_slot = {
+        s.slot: s for s in asyncio.run(list_sessions(service, "test")).sessions if s.plugged_at
+    }
+    assert by_slot["ab-1"].state == "ended"
+    assert by_slot["bc-1"].delivered_kwh == pytest.approx(20, abs=0.01)
