@@ -52,7 +52,7 @@ def routes_only() -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        middleware=[Middleware(Observed), Middleware(Bounded)],
+        middleware=[Middleware(Observed), Middleware(Bounded), Middleware(schedule.Shortcut)],
     )
     refusals.install(app)
     for router in (*(module.router for module in _MODULES), system.health, reference.router):

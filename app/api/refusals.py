@@ -13,6 +13,8 @@ from app.api.problems import Problem
 from app.control.errors import Conflict, GarageFull, NotFound, Refusal
 from app.store.errors import Unavailable
 
+KINDS = (HTTPException, RequestValidationError, Refusal, Unavailable)
+
 # In place of pydantic's wording.
 _CAUSES = {
     "missing": "is required",
@@ -24,11 +26,11 @@ _CAUSES = {
 
 
 def install(app: FastAPI) -> None:
-    for kind in (HTTPException, RequestValidationError, Refusal, Unavailable):
-        app.add_exception_handler(kind, _answer)
+    for kind in KINDS:
+        app.add_exception_handler(kind, answer)
 
 
-async def _answer(request: Request, error: Exception) -> Response:
+async def answer(request: Request, error: Exception) -> Response:
     return _problem(request, error).response()
 
 
@@ -41,10 +43,12 @@ def _problem(request: Request, error: Exception) -> Problem:
             return Problem(422, *first, others=others)
         case GarageFull():
             return Problem(409, error.field, error.cause, code="garage_full")
+        case Conflict():
+            return Problem(409, error.field, error.cause)
+        case NotFound():
+            return Problem(404, error.field, error.cause)
         case Refusal():
-            status = {Conflict: 409, NotFound: 404}
-            code = next((code for kind, code in status.items() if isinstance(error, kind)), 422)
-            return Problem(code, error.field, error.cause)
+            return Problem(422, error.field, error.cause)
         case Unavailable():
             return Problem(503, "service", str(error), retry_after_s=error.retry_after_s)
         case HTTPException(status_code=HTTPStatus.METHOD_NOT_ALLOWED):

@@ -1,36 +1,52 @@
 """The schedule, which is polled all day."""
 
-from typing import Any
+from typing import Annotated
 
-from fastapi import Request, Response
+from fastapi import Header, Request, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
 
+from app.api import refusals
 from app.api.answers.schedule import Schedule
-from app.api.auth import OperatorSite
+from app.api.auth import Allowed, OperatorSite, site_for
 from app.api.routing import keyed_router
 
 router = keyed_router("schedule")
 
-# Read by hand, since each declared parameter costs every poll some time.
-_IF_NONE_MATCH: dict[str, Any] = {
-    "name": "If-None-Match",
-    "in": "header",
-    "description": "The ETag of the schedule that you have",
-    "schema": {"type": "string"},
-}
+_PATH = "/schedule"
+_OPERATOR = Allowed("operator")
 
 
-@router.get(
-    "/schedule",
-    response_model=Schedule,
-    responses={304: {"description": "The schedule has not changed"}},
-    openapi_extra={"parameters": [_IF_NONE_MATCH]},
-)
-async def get_schedule(request: Request, site: OperatorSite) -> Response:
+@router.get(_PATH, response_model=Schedule, responses={304: {"description": "No change"}})
+async def get_schedule(
+    request: Request,
+    site: OperatorSite,
+    known: Annotated[
+        str | None, Header(alias="If-None-Match", description="The ETag that you have")
+    ] = None,
+) -> Response:
     """Every car's setpoint and plan, and what they put on each line. Never runs a solver."""
     shared = request.app.state
     schedule = await shared.rendered.schedule(await shared.service.snapshot(site.id))
     headers = {"ETag": schedule.etag, "Cache-Control": "private, no-cache"}
-    known = request.headers.get("if-none-match", "")
-    if known == "*" or schedule.etag in known:  # also in a list, or made weak by a proxy
+    if known and (known == "*" or schedule.etag in known):  # or in a list, or made weak by a proxy
         return Response(status_code=304, headers=headers)
     return Response(schedule.json, headers=headers, media_type="application/json")
+
+
+class Shortcut:
+    """Calls `get_schedule` directly: routing and injection would be most of a poll's cost."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "GET" or scope["path"] != _PATH:
+            return await self.app(scope, receive, send)
+        request, scope["route"] = Request(scope), router.routes[0]
+        try:
+            caller = await _OPERATOR(request)
+            site = site_for(request.app.state.service, caller, request.query_params.get("site"))
+            response = await get_schedule(request, site, request.headers.get("if-none-match"))
+        except refusals.KINDS as refusal:
+            response = await refusals.answer(request, refusal)
+        return await response(scope, receive, send)
