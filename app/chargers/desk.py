@@ -16,6 +16,7 @@ from app.chargers.reports import (
 from app.chargers.transactions import Bay
 from app.control.controller import Controller
 
+_MOST_CONNECTORS = 9999
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 60.0
 
 
@@ -79,12 +80,14 @@ class Desk:
         match report:
             case Booted():
                 charger.vendor, charger.model, charger.status = report.vendor, report.model, None
-                charger.described = False
+                charger.described, charger.unlisted = False, None
                 for connector in charger.connectors:
                     _forget_profiles(connector)
             case StatusChanged(connector=0):
                 charger.status = report.status
-            case StatusChanged() if 0 < report.connector <= count:
+            case StatusChanged(number) | Metered(_, int(number)) if number > count:
+                charger.unlisted = min(number, _MOST_CONNECTORS)
+            case StatusChanged() if report.connector > 0:
                 bays[report.connector - 1].take_status(report.status)
             case Metered():
                 self._take_metered(bays, report)

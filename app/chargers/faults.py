@@ -5,7 +5,9 @@ from typing import Literal, NamedTuple
 
 from app.chargers.ledger import Charger, Status
 
-Kind = Literal["offline", "faulted", "unavailable", "error", "refused", "unanswered", "overdraw"]
+Kind = Literal[
+    "offline", "unlisted", "faulted", "unavailable", "error", "refused", "unanswered", "overdraw"
+]
 
 _TROUBLES = {"refused": "It refused", "unanswered": "It has not confirmed"}
 
@@ -22,6 +24,9 @@ OFFLINE = Fault("offline", None, "It is not connected. What its profiles allow s
 def faults(charger: Charger) -> Iterator[Fault]:
     """All but being offline."""
     yield from _reported(None, charger.status)
+    if charger.unlisted and charger.unlisted > len(charger.connectors):
+        detail = "The site file gives this connector no slot, so its power is not controlled."
+        yield Fault("unlisted", charger.unlisted, detail)
     for number, connector in enumerate(charger.connectors, start=1):
         yield from _reported(number, connector.status)
         for profile in connector.profiles():

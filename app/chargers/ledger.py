@@ -130,6 +130,7 @@ class Charger:
     plain_default: bool = False  # its default goes in the form that fussy chargers take
     status: Status | None = None  # of the charger as a whole
     connectors: list[Connector] = field(default_factory=list)  # none until it has spoken
+    unlisted: int | None = None  # a connector that it has and the site file does not
     ended: list[str] = field(default_factory=list)  # recent transactions, to know a replay
 
     def outage(self, connector: Connector) -> Outage | None:

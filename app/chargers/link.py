@@ -20,6 +20,7 @@ from app.chargers.reports import (
     Describe,
     Described,
     Heard,
+    Metered,
     Order,
     Ready,
     Report,
@@ -129,9 +130,14 @@ class Link:
 
     def _handle(self, call: Call, now: float) -> tuple[Report, Payload]:
         try:
-            return self._version.handlers[call.action](call.payload, now)
+            report, reply = self._version.handlers[call.action](call.payload, now)
         except OCPPError as error:
             raise rpc.BadFrame(call.unique_id, error.code, error.description) from None
+        listed = len(self.site.chargers[self.name])
+        if isinstance(report, Metered) and (report.connector or 0) > listed:
+            verdicts = reply.keys() & {"idTagInfo", "idTokenInfo"}  # no budget covers this car
+            reply = reply | {key: {"status": "Invalid"} for key in verdicts}
+        return report, reply
 
     async def _speak(self, connected: Awaitable[None], submit: Submit) -> None:
         await connected

@@ -9,6 +9,8 @@ So raises wait for lowerings, whichever replica sends either.
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from app.chargers import profiles, stairs
 from app.chargers.budget import Budget
 from app.chargers.desk import Desk
@@ -17,6 +19,7 @@ from app.chargers.reports import Clear, Describe, Order, SetLimit
 from app.chargers.stairs import Stairs
 from app.chargers.transactions import Bay
 from app.control import demands
+from app.control.admission import MAX_CAR_KW
 from app.planning.problem import Bools
 from app.site.model import Slot
 
@@ -81,7 +84,9 @@ class Steering:
             for name, bay in self._bays.items()
             if (limit := pinned_limit(bay.charger, bay.connector, bay.slot))
         }
-        controller.pin_slots({name: stairs.at(limit, self._now) for name, limit in pinned.items()})
+        controller.pin_slots(
+            {name: min(stairs.at(limit, self._now), MAX_CAR_KW) for name, limit in pinned.items()}
+        )
         for name in sorted(out ^ known_out):
             controller.set_outage(name, name in out, by="charger")
         for bay in self._bays.values():
@@ -137,7 +142,7 @@ class Steering:
 
         def crowded_groups(limits: dict[str, Stairs]) -> Bools:
             both = {name: stairs.highest(limits[name], share) for name, share in shares.items()}
-            return budget.overloaded(limits | both | self._pinned).any(axis=1)
+            return np.asarray(budget.overloaded(limits | both | self._pinned).any(axis=1))
 
         tight = crowded_groups(self._limits)
         hungry = demands.steerable(self._state)

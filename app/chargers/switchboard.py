@@ -21,6 +21,7 @@ from app.store.errors import Unavailable
 
 _PATROL_EVERY_S = 2.0
 _RETRY_S = 1.0
+_AT_LEAST_EVERY_S = 30.0  # in case news of a change was lost
 
 log = logging.getLogger(__name__)
 
@@ -136,8 +137,10 @@ class _Board:
         again_in_s = math.inf
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(again_in_s if again_in_s < math.inf else None):
+                async with asyncio.timeout(min(again_in_s, _AT_LEAST_EVERY_S)):
                     await self.wake.wait()
+            if not (self.wake.is_set() or self.links or again_in_s < math.inf):
+                continue
             self.wake.clear()
             batch, self._waiting = self._waiting, []
             again_in_s = await self._play(batch)

@@ -8,6 +8,7 @@ from app.chargers import meters, stairs
 from app.chargers.ledger import Charger, Connector, Draw, Profile, Status, Transaction
 from app.chargers.reports import Metered, Sample
 from app.control import places
+from app.control.books import offered_kwh
 from app.control.controller import Controller
 from app.control.errors import Refusal
 from app.control.events import Arrival, MeterReading
@@ -69,7 +70,7 @@ class Bay:
         kwh = meters.energy_since_start_kwh(transaction, values[-1], final=True)
         return None if kwh is None else (transaction.session, _session_kwh(transaction, kwh))
 
-    def find_session(self) -> None:
+    def find_session(self, *, adopted: bool = False) -> None:
         """Ties the transaction to the slot's session, and makes one if it never had any."""
         transaction, controller = self.connector.transaction, self.controller
         session = places.session_at(controller.state, self.slot.id)
@@ -85,7 +86,8 @@ class Bay:
             else:
                 session = controller.arrive(str(uuid.uuid4()), Arrival(slot=self.slot.id))
             transaction.session = session.id
-            transaction.base_kwh = self._take_back_guess(session) - transaction.energy_kwh
+            if not adopted:
+                transaction.base_kwh = self._take_back_guess(session) - transaction.energy_kwh
 
     def session(self) -> Session | None:
         """The transaction's session, while that is open."""
@@ -105,22 +107,23 @@ class Bay:
         connector, running = self.connector, self.connector.transaction
         if name in self.charger.ended or (running and running.id == name):
             return
-        if running and _is_before(report.stamp, running.started_stamp):
+        if running and _is_older(report, running):
             return
+        # A charge that began out of our sight may be under any profile.
+        adopted = report.stage != "started"
+        unsure = [stairs.flat(self.slot.max_kw)] if adopted else []
         if running:
+            unsure += running.profile.candidates()  # nothing has told us that these are gone
             self._end(running)
             connector.unstopped = running
         status = connector.status
         bygone = bool(
             status and status.name == "Available" and _is_before(report.stamp, status.stamp)
         )
-        # A charge that began out of our sight may be under any profile.
-        unsure = None if report.stage == "started" else stairs.flat(self.slot.max_kw)
-        connector.transaction = Transaction(
-            name, report.stamp, report.stamp, bygone, Profile(unsure=unsure)
-        )
+        profile = Profile(unsure=stairs.highest(*unsure) if unsure else None)
+        connector.transaction = Transaction(name, report.stamp, report.stamp, bygone, profile)
         connector.draw = Draw()
-        self.find_session()
+        self.find_session(adopted=adopted)
 
     def _end(self, transaction: Transaction) -> None:
         if session := self.session():
@@ -142,7 +145,11 @@ class Bay:
         session = self.session()
         if transaction.origin_wh is None:
             transaction.origin_wh, transaction.energy_stamp = sample.energy_wh, sample.stamp
-            transaction.base_kwh = session.delivered_kwh if session else 0.0
+            if session:  # until this sample, the books' own figure stands
+                moments = self._moment(sample.stamp), self.controller.state.now
+                then_kwh, now_kwh = (offered_kwh(session, moment) for moment in moments)
+                booked_kwh = session.delivered_kwh - (now_kwh - then_kwh)
+                transaction.base_kwh = max(booked_kwh, transaction.base_kwh)
             return None
         kwh = meters.energy_since_start_kwh(transaction, sample.energy_wh, final=final)
         seconds = (sample.stamp or 0) - (transaction.energy_stamp or sample.stamp or 0)
@@ -192,6 +199,13 @@ class Bay:
 
 def _session_kwh(transaction: Transaction, kwh: float) -> float:
     return min(max(transaction.base_kwh + kwh, 0.0), MAX_ENERGY_KWH)
+
+
+def _is_older(report: Metered, running: Transaction) -> bool:
+    """By the charger's clock, or by its meter where that clock was not set."""
+    if report.stamp and running.started_stamp:
+        return report.stamp < running.started_stamp
+    return any(_is_before(sample.energy_wh, running.origin_wh) for sample in report.samples)
 
 
 def _is_before(stamp: float | None, other: float | None) -> bool:

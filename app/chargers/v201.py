@@ -39,7 +39,8 @@ def _transaction_event(payload: Payload, now: float) -> tuple[Report, Payload]:
         raise PropertyConstraintViolationError("transactionId must be printable text")
     stage, samples = _STAGES[payload["eventType"]], read_samples(payload.get("meterValue"))
     if stage == "ended":  # it may carry the whole charge's samples again
-        samples = tuple(sample for sample in samples if sample.energy_wh is not None)[-1:]
+        metered = tuple(sample for sample in samples if sample.energy_wh is not None)
+        samples = metered[:1] + metered[1:][-1:]
     evse, stamp = payload.get("evse", {}).get("id"), read_stamp(payload["timestamp"])
     return Metered(stage, evse, name, stamp, samples), _ACCEPTED if "idToken" in payload else {}
 

@@ -1,5 +1,7 @@
 """Lines stay within their limits whatever chargers do with the profiles that they are sent."""
 
+from dataclasses import replace
+
 import pytest
 from ocpp.messages import MessageType
 
@@ -183,7 +185,7 @@ async def test_defaults_that_others_left_are_cleared_once(bench):
     ours = a.held("TxDefaultProfile")
     b = await bench.unplugged("ab-2")
     periods = ({"startPeriod": 0, "limit": 12},)
-    b.holdings.set(type(ours)(**vars(ours) | {"id": 7, "stack_level": 5, "periods": periods}))
+    b.holdings.set(replace(ours, id=7, stack_level=5, periods=periods))
     await b.connect(bench.url)
     await b.reaches(9.2)
 

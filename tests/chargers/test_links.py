@@ -104,7 +104,7 @@ async def test_malformed_frames_harm_nobody(bench):
     await a.reaches(10)
 
 
-async def test_a_chargers_text_stays_text_and_strange_numbers_are_ignored(bench, version):
+async def test_a_chargers_text_stays_text_and_strange_numbers_touch_no_slot(bench, version):
     a = await bench.charger("ab-1")
     action, boot = a.dialect.boot()
     await a.wire.call(action, json.loads(json.dumps(boot).replace("simulated", r"\u0000\ud800<b>")))
@@ -112,7 +112,9 @@ async def test_a_chargers_text_stays_text_and_strange_numbers_are_ignored(bench,
         await a.send_status("Faulted", connector)
     await a.wire.call(*a.dialect.status(1, "Available", "the day before"))
     shown = await bench.shown("ab-1")
-    assert (shown["model"], shown["faults"]) == ("\ufffd\ufffd<b>", [])
+    assert shown["model"] == "\ufffd\ufffd<b>"
+    assert [fault["kind"] for fault in shown["faults"]] == ["unlisted"]
+    assert await bench.slot_state("ab-1") == "free"
 
 
 async def test_a_frame_over_the_limit_closes_the_socket(bench):

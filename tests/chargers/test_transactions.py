@@ -2,6 +2,7 @@
 
 import pytest
 
+from app.chargers.simulated.dialects import Charge
 from tests.chargers.bench import until
 from tests.processes import iso
 
@@ -219,6 +220,34 @@ async def test_a_new_start_ends_the_transaction_whose_stop_never_came(bench):
 
 async def test_a_stop_for_an_unknown_transaction_is_answered_and_ends_nothing(bench):
     a = await bench.charging("ab-1")
-    stranger = type(a.charges[1])(**vars(a.charges[1]) | {"transaction": "-1"})
+    stranger = Charge(1, 0, 0, 0, transaction="-1")
     await a.wire.call(*a.dialect.addressed(stranger, a.dialect.stop(stranger, 5, a.time())))
     assert (await bench.session(a.session))["state"] == "plugged"
+
+
+async def test_an_old_start_with_no_usable_time_leaves_the_running_charge_alone(bench):
+    a = await bench.charging("ab-1")
+    old = Charge(1, began=0, wants_kwh=0, max_a=0)
+    await a.wire.call(*a.dialect.start(old, REGISTER_WH - 9000, iso(0)))
+    assert [session["state"] for session in await bench.sessions()] == ["plugged"]
+    assert (await bench.shown("ab-1"))["connectors"][0]["reserved_kw"] == 6.656
+
+
+@pytest.mark.parametrize("version", ["1.6"])
+async def test_a_start_on_a_connector_that_has_no_slot_is_refused(bench):
+    a = await bench.charger("ab-1")
+    reply = await a.wire.call(*a.dialect.start(Charge(2, 0, 0, 0), 0, a.time()))
+    assert reply["idTagInfo"] == {"status": "Invalid"}
+    assert await bench.sessions() == []
+
+
+@pytest.mark.parametrize("version", ["2.0.1"])
+async def test_a_transaction_whose_meter_values_all_come_with_its_end(bench):
+    a, charge = await bench.charger("ab-1"), Charge(1, 0, 0, 0)
+    action, start = a.dialect.start(charge, 5000, a.time())
+    await a.wire.call(action, {key: start[key] for key in start if key != "meterValue"})
+    await bench.wait(1800)
+    action, stop = a.dialect.stop(charge, 7500, a.time())
+    await a.wire.call(action, stop | {"meterValue": start["meterValue"] + stop["meterValue"]})
+    [session] = await bench.sessions()
+    assert (session["state"], session["delivered_kwh"]) == ("ended", pytest.approx(2.5))

@@ -29,7 +29,7 @@ class HeldProfile:
         absolute = profile["chargingProfileKind"] == "Absolute"
         return cls(
             profile.get("chargingProfileId", profile.get("id")),
-            request.get("connectorId", request.get("evseId", 0)),
+            request["connectorId" if "connectorId" in request else "evseId"],
             profile["chargingProfilePurpose"],
             profile["stackLevel"],
             str(profile["transactionId"]) if "transactionId" in profile else None,
