@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
@@ -41,7 +41,7 @@ def server_options(command: F) -> F:
     return command
 
 
-def _number(flag: str, default: float | None, meaning: str) -> Any:
+def _number(flag: str, default: float | None, meaning: str) -> Callable[[F], F]:
     def finite(_context: click.Context, _option: click.Parameter, value: float) -> float:
         if not math.isfinite(value):
             raise click.BadParameter("must be a finite number")

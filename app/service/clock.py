@@ -2,18 +2,29 @@
 
 import time
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from app.store import sites
 
 _SKEW_IGNORED_S = 2
+_LEAP_S = 30
+_UPTIME = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # counts a suspension too
+
+
+class Leap(NamedTuple):
+    """The clock was set ahead: no time passed between these two moments."""
+
+    start: float
+    end: float
 
 
 class Clock(ABC):
     name: str
     speed: float = 1  # its seconds in one real second; 0 if it moves only when told to
     simulated = True  # no step is ever skipped, however far it moves
+    leap: Leap | None = None  # the latest
 
     @abstractmethod
     def now(self) -> float: ...
@@ -23,7 +34,7 @@ class Clock(ABC):
         """Carries on from where the database was left."""
 
     def compare(self, server_now: float, asked_at: float) -> None:  # noqa: B027
-        """Takes note of the database server's time, which was asked for at `asked_at`."""
+        """Takes note of the database server's time, asked for at the monotonic `asked_at`."""
 
 
 class RealClock(Clock):
@@ -34,21 +45,27 @@ class RealClock(Clock):
 
     def __init__(self) -> None:
         self._skew_s = 0.0
+        self._boot_time = float("inf")  # at the latest, as the server's clock last had it
 
     def now(self) -> float:
         return time.time() + self._skew_s
 
     def resume(self, connection: Connection) -> None:
-        asked_at = time.time()
+        asked_at = time.monotonic()
         self.compare(sites.server_now(connection), asked_at)
 
     def compare(self, server_now: float, asked_at: float) -> None:
-        least_s, most_s = server_now - time.time(), server_now - asked_at
-        for skew_s in (0.0, self._skew_s):
-            if least_s - _SKEW_IGNORED_S <= skew_s <= most_s + _SKEW_IGNORED_S:
-                self._skew_s = skew_s
-                return
-        self._skew_s = least_s
+        skew_s, uptime_s = server_now - time.time(), time.clock_gettime(_UPTIME)
+        doubt_s = time.monotonic() - asked_at  # the answer may be this old
+        lowest_s, highest_s = skew_s - _SKEW_IGNORED_S, skew_s + doubt_s + _SKEW_IGNORED_S
+        self._skew_s = next((s for s in (0.0, self._skew_s) if lowest_s <= s <= highest_s), skew_s)
+
+        expected = self._boot_time + uptime_s
+        if server_now > expected + _LEAP_S:
+            self.leap = Leap(expected, server_now)
+        elif self.leap and server_now + doubt_s < self.leap.end - _LEAP_S:
+            self.leap = None  # it was set back again
+        self._boot_time = server_now + doubt_s - uptime_s
 
 
 class ManualClock(Clock):

@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
+from app.control import conditions
 from app.control.controller import Controller
 from app.control.forecast import PastVisit, past_visit
 from app.control.planner import Planner
@@ -25,6 +26,7 @@ from app.store.errors import Unavailable
 T = TypeVar("T")
 
 SITE_TOPIC = "site"  # [id, revision, the next wake-up]
+_CLOCKS_DIFFER_S = 5  # at most, between replicas and the database
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Keeper:
         self._committed(known, before, after, work)
 
     def lock(self, connection: Connection, *, wait: bool = True) -> Snapshot | None:
-        known, asked_at = self.latest, time.time()
+        known, asked_at = self.latest, time.monotonic()
         row = sites.lock(connection, known.site.id, known.revision, wait=wait)
         if row is None and not wait:
             return None
@@ -94,8 +96,12 @@ class Keeper:
         controller = Controller(self.planner(snapshot.site), snapshot.state.copy())
         if self._clock.simulated:
             controller.advance(self._clock.now())
-        else:
-            controller.tick(self._clock.now())
+            return controller
+        if (leap := self._clock.leap) and snapshot.state.now <= leap.start + _CLOCKS_DIFFER_S:
+            controller.tick(leap.start)
+            conditions.set_back(controller.state, leap.end)  # it moves stamps either way
+            controller.replan()
+        controller.tick(self._clock.now())
         return controller
 
     def planner(self, site: Site) -> Planner:

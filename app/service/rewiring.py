@@ -1,7 +1,5 @@
 """Putting a site file in force, which may differ from the one that the state was made under."""
 
-import logging
-
 from sqlalchemy import Connection
 
 from app.control.controller import Controller
@@ -10,8 +8,6 @@ from app.service.keeper import Keeper, Work, spec_of
 from app.site.errors import UserError
 from app.site.model import Site
 from app.store import codec, sites
-
-log = logging.getLogger(__name__)
 
 
 def add_site(connection: Connection, site: Site, now: float) -> None:
@@ -32,7 +28,7 @@ def rewire(connection: Connection, keeper: Keeper, new: Site) -> None:
     before = keeper.lock(connection)
     assert before is not None
     past = keeper.controller_at_now(before)
-    old, state = past.site, past.state
+    state = past.state
     _check_nothing_is_lost(new, state)
     _move_drivers_on_their_way(past, new)
 
@@ -45,7 +41,6 @@ def rewire(connection: Connection, keeper: Keeper, new: Site) -> None:
     controller.journal = past.journal
     controller.replan()
     keeper.store(before, Work(controller, connection))
-    log.info("the site file has changed", extra={"fields": {"site": old.id}})
 
 
 def _check_nothing_is_lost(new: Site, state: SiteState) -> None:

@@ -1,6 +1,7 @@
 """One replica of the service: the sites that it serves, over one database."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
@@ -30,6 +31,8 @@ T = TypeVar("T")
 MAX_CLOCK_MOVE_DAYS = 400  # while a session is open, since every step on the way is run
 LAST_MOMENT = 32_503_680_000.0  # the year 3000
 _CLOCK_TOPIC = "clock"
+
+log = logging.getLogger(__name__)
 
 
 class Service:
@@ -184,12 +187,15 @@ class Service:
                 if name.startswith(REPLICA_NAME):
                     raise UserError(f"--clock: {name} is using this database; replicas must agree")
             self.clock.resume(connection)
-            stored = sites.specs(connection)
+            stored, changed = sites.specs(connection), []
             for site in site_files:
                 if site.id not in stored:
                     rewiring.add_site(connection, site, self.clock.now())
                 elif stored[site.id] != spec_of(site):
                     rewiring.rewire(connection, self._keepers[site.id], site)
+                    changed.append(site.id)
+        if changed:
+            log.info("site files have changed", extra={"fields": {"sites": changed}})
         for keeper in self._keepers.values():
             keeper.step()
             keeper.read()

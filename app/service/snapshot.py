@@ -1,13 +1,16 @@
 """A site as one commit left it."""
 
 from dataclasses import dataclass, fields, replace
+from operator import attrgetter
 
 from app.control.state import Session, SiteState
 from app.site.model import Site
 
 # These move with every reading and every second, and no schedule shows them.
 _SESSION_BOOKS = {"delivered_kwh", "cost", "reading", "offers", "watched_from"}
-_SESSION_FIELDS = [field.name for field in fields(Session) if field.name not in _SESSION_BOOKS]
+_TERMS = attrgetter(
+    "wants_energy", *(f.name for f in fields(Session) if f.name not in _SESSION_BOOKS)
+)
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,7 @@ def looks_the_same(site: Site, before: SiteState, after: SiteState) -> bool:
 
 
 def _outline(site: Site, state: SiteState) -> object:
-    sessions = [
-        [session.wants_energy, *(getattr(session, name) for name in _SESSION_FIELDS)]
-        for session in state.sessions.values()
-    ]
+    sessions = list(map(_TERMS, state.sessions.values()))
     plan = replace(state.plan, good_until=0.0)
     rest = replace(state, now=0.0, sessions={}, plan=plan, quarter_kwh={}, peak_kw={})
     return site.step_at(state.now), sessions, rest

@@ -6,7 +6,6 @@ import random
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from app.service.clock import Clock
@@ -67,7 +66,7 @@ class Timer:
     def _wakeups(self) -> dict[str, float]:
         with self._database.reading() as connection:
             if not self._clock.simulated:
-                asked_at = time.time()
+                asked_at = time.monotonic()
                 self._clock.compare(sites.server_now(connection), asked_at)
             now = self._clock.now()
             ahead_s = float("inf") if self._clock.simulated else _SET_BACK_S
@@ -75,7 +74,7 @@ class Timer:
 
     async def _step(self, site_id: str) -> None:
         try:
-            await self._threads.in_turn(site_id, partial(Keeper.step, self._keepers[site_id]))
+            await self._threads.in_turn(site_id, self._keepers[site_id].step)
         except Unavailable as error:
             log.warning(
                 "a step must wait", extra={"fields": {"site": site_id, "cause": str(error)}}

@@ -130,7 +130,7 @@ class Channel:
     def _read(self, socket: int) -> None:
         try:
             if self._server is None:
-                raise psycopg.OperationalError(self.fault)
+                raise psycopg.OperationalError(str(self.fault))
             self._receive(self._server)
         except psycopg.Error as error:
             asyncio.get_running_loop().remove_reader(socket)

@@ -105,4 +105,4 @@ def move_clock(connection: Connection, to: float) -> float:
 
 def _row(connection: Connection, query: Select[Any], site_id: str, known: int) -> SiteRow | None:
     row = connection.execute(query, {"site": site_id, "known": known}).first()
-    return None if row is None else SiteRow(*row)
+    return None if row is None else SiteRow._make(row)

@@ -2,6 +2,7 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from sqlalchemy import text
 
 from app.control import planner
 from app.control.errors import Invalid, NotFound
@@ -16,6 +17,7 @@ from app.service.sessions import (
     find_session,
     list_sessions,
 )
+from app.store import sessions
 from tests.postgres import sql
 from tests.service.helpers import HOUR, SettableClock, arrive, control, park, until, while_running
 from tests.sites import MONDAY_8AM, make_site
@@ -191,3 +193,25 @@ def test_a_clock_that_leaps_ahead_prunes_nothing(make_service, monkeypatch):
 
     while_running(scenario, service)
     assert max(cutoffs) < MONDAY_8AM - 9 * DAY
+
+
+def test_a_year_of_history_adds_no_rows_to_a_list_or_a_forecast(make_service, database_url):
+    service = make_service()
+    control(service, "end", park(service, "ab-1"))
+    add_history(database_url, 20_000, every_s=365 * DAY / 20_000)
+    park(service, "bc-1")
+    sql(database_url, "ANALYZE sessions")
+    long_ago = MONDAY_8AM - 300 * DAY
+    filters = [{}, {"states": ("assigned", "plugged")}, {"slot": "bc-1"}, {"until": long_ago}]
+
+    def rows_read(connection):
+        counts = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables"
+        return connection.scalar(text(f"{counts} WHERE relname = 'sessions'"))
+
+    with service.database.transaction() as connection:
+        before = rows_read(connection)
+        for only in filters:
+            assert sessions.page(connection, "test", SessionFilter(**only), None, 50)
+        assert sessions.page(connection, "test", SessionFilter(), (long_ago, 0), 50)
+        assert sessions.ended_between(connection, "test", MONDAY_8AM - DAY, MONDAY_8AM)
+        assert 150 <= rows_read(connection) - before < 400

@@ -7,6 +7,7 @@ from prometheus_client import REGISTRY
 from app.control.state import Limit
 from app.service.clock import RealClock
 from app.service.sessions import find_session
+from app.store import sites
 from tests.service.helpers import HOUR, SettableClock, arrive, control, park, until, while_running
 from tests.sites import MONDAY_8AM, make_site
 
@@ -45,11 +46,13 @@ def test_the_timer_acts_at_a_moment_that_a_caller_gave(make_service):
 
 
 def test_each_step_of_each_site_runs_once_over_two_replicas(make_service):
-    clock, sites = SettableClock(), [make_site(id=f"once-{n}") for n in range(12)]
-    replicas = [make_service(*sites, clock=clock) for _ in range(2)]
+    clock, garages = SettableClock(), [make_site(id=f"once-{n}") for n in range(12)]
+    replicas = [make_service(*garages, clock=clock) for _ in range(2)]
 
     def steps_run():
-        counts = (REGISTRY.get_sample_value("phasewise_steps_total", {"site": s.id}) for s in sites)
+        counts = (
+            REGISTRY.get_sample_value("phasewise_steps_total", {"site": s.id}) for s in garages
+        )
         return [count or 0 for count in counts]
 
     async def scenario():
@@ -94,3 +97,20 @@ def test_a_replica_whose_own_clock_is_wrong_follows_the_database(
 
     assert ended.ended_at == pytest.approx(true_time(), abs=100)
     assert ended.delivered_kwh < 0.2
+
+
+def test_a_machines_clock_that_leaps_ahead_and_back_books_no_energy(make_service, monkeypatch):
+    service, true_time, lock, error_s = make_service(clock=RealClock()), time.time, sites.lock, 0
+    car = park(service, "ab-1")
+
+    def lock_on_the_same_machine(*arguments, **options):
+        row = lock(*arguments, **options)
+        return row._replace(server_now=row.server_now + error_s)
+
+    monkeypatch.setattr(time, "time", lambda: true_time() + error_s)
+    monkeypatch.setattr(sites, "lock", lock_on_the_same_machine)
+    for error_s in (2 * HOUR, 2 * HOUR, 0, 0, 9000 * HOUR, -HOUR):
+        state = service.write("test", lambda work: None).snapshot.state
+        assert state.now == pytest.approx(true_time() + error_s, abs=100)
+        assert state.sessions[car].delivered_kwh < 0.2
+        assert state.sessions[car].setpoint_kw == pytest.approx(6.656)
