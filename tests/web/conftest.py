@@ -1,0 +1,53 @@
+import os
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from app.api.rates import Rates
+from app.cli.server import assemble
+from app.site.load import build_site
+from tests.api.client import served
+from tests.sites import site_keys
+from tests.web.visitor import Visitor
+
+PATIENCE_MS = 60_000
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+
+
+# Not for the session: while Playwright runs, no other test in this thread can use asyncio.
+@pytest.fixture(scope="module")
+def browser():
+    names = [os.environ["PHASEWISE_BROWSER"]] if os.environ.get("PHASEWISE_BROWSER") else BROWSERS
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        missing = pytest.fail if os.environ.get("CI") else pytest.skip
+        missing("no Chromium on PATH or in PHASEWISE_BROWSER")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def open_garage(make_service):
+    """Serves sites from their keys, and gives an operator's HTTP client. Twice makes a replica."""
+    with ExitStack() as stack:
+
+        def start(*sites):
+            service = make_service(*map(build_site, sites or [site_keys()]))
+            return stack.enter_context(served(service, Rates(), build=assemble))
+
+        yield start
+
+
+@pytest.fixture
+def visitor(browser, open_garage):
+    """One person's browser, far from the site's time zone. It closes before the service does."""
+    context = browser.new_context(locale="en-US", timezone_id="Asia/Tokyo", reduced_motion="reduce")
+    context.set_default_timeout(PATIENCE_MS)
+    person = Visitor(context)
+    yield person
+    errors = list(person.errors)
+    context.close()
+    assert errors == []
