@@ -1,6 +1,7 @@
 """A simulated charger for each of a site's, connected to a running service over websockets."""
 
 import asyncio
+import ssl
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
@@ -73,5 +74,9 @@ class Fleet:
 
     def _http(self) -> httpx.AsyncClient:
         return httpx.AsyncClient(
-            base_url=self.url, headers=self._headers, timeout=60, trust_env=False
+            base_url=self.url,
+            headers=self._headers,
+            timeout=60,
+            trust_env=False,
+            verify=ssl.create_default_context(),
         )
