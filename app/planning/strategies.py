@@ -3,11 +3,11 @@
 from importlib.util import find_spec
 
 from app.planning.baselines import BASELINES
-from app.planning.paper import Variant, gurobi
+from app.planning.paper import gurobi
 from app.planning.pxa import Pxa
 from app.planning.strategy import Strategy
 from app.site.errors import UserError
-from app.site.spec import OnlineStrategy, Solver
+from app.site.spec import OnlineStrategy, Solver, Variant
 
 
 def make_strategy(

@@ -5,7 +5,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
@@ -24,12 +24,18 @@ from app.study.offline_day import Day, day_end, slot_pools
 from app.study.replay import Outcome, Stay
 from app.study.visits import Visit
 
+if TYPE_CHECKING:
+    from app.planning.paper.phases import Phases
+
 OfflineStrategy = Literal["pxa-offline", "annealing", "brute-force"]
 OFFLINE_STRATEGIES: tuple[OfflineStrategy, ...] = get_args(OfflineStrategy)
 
 MOST_CHOICES = 20_000  # for brute force, over all days: nine cars on three phases
 _PXA_TIME_LIMIT_S = 30.0
 _NEAR_ENOUGH = 1e-4
+# A day with more steps than the paper's is searched on fewer, longer blocks, which is some eight
+# times faster a solve. Its schedule and its gap still come from single steps.
+_MOST_EXACT_BLOCKS, _COARSE_BLOCKS = 120, 40
 
 
 @dataclass(frozen=True)
@@ -114,13 +120,12 @@ class _DayPlanner:
 
     def run(self, day: Day, books: Books) -> None:
         if day.new:
-            choices = day.choices()
             try:
-                day.park(self._choose(choices))
+                day.park(self._choose(day))
             except SolverError:
                 self._outcome.fallbacks += 1
                 self._outcome.gap = 1.0  # nothing is proved
-                day.park(first_guess(choices))
+                day.park(first_guess(day.choices()))
         problem = day.problem()
         try:
             books.charge(day, problem, self._schedule(problem))
@@ -128,24 +133,50 @@ class _DayPlanner:
             self._outcome.fallbacks += 1
             books.charge(day, problem, shared_evenly(problem))
 
-    def _choose(self, choices: Choices) -> Ints:
+    def _choose(self, day: Day) -> Ints:
+        exact = day.choices()
         if self._name == "brute-force":
-            return brute_force(choices).choice
-        search, bound = self._search, _balanced_value(self._site, choices)
+            return brute_force(exact).choice
+        blocks = len(day.edges) - 1
+        searched = exact if blocks <= _MOST_EXACT_BLOCKS else day.choices(blocks // _COARSE_BLOCKS)
+        bound = _balanced_value(self._site, exact)
         if self._name == "annealing":
-            found = anneal(
-                choices,
-                iterations=search.iterations,
-                enough=bound * (1 - _NEAR_ENOUGH),
-                time_limit_s=search.time_limit_s or math.inf,
-                seed=search.seed,
-            )
+            found = judged(exact, self._anneal(searched))
         else:
-            found, proven = self._step_one(choices)
-            bound = min(bound, proven)
+            phases = self._step_one(searched)
+            bound = min(bound, phases.bound) if searched is exact else bound
+            found = self._best_in_time(exact, phases)
         if bound > _NEAR_ENOUGH:
             self._outcome.gap = max(self._outcome.gap, 1 - found.value / bound)
         return found.choice
+
+    def _anneal(self, choices: Choices) -> Ints:
+        return anneal(
+            choices,
+            iterations=self._search.iterations,
+            enough=_balanced_value(self._site, choices) * (1 - _NEAR_ENOUGH),
+            time_limit_s=self._search.time_limit_s or math.inf,
+            seed=self._search.seed,
+        ).choice
+
+    def _step_one(self, choices: Choices) -> "Phases":
+        from app.planning.paper.phases import choose_phases  # CVXPY is large and slow to load
+        from app.planning.paper.strategy import two_step_solvers
+
+        spec, time_limit_s = self._site.spec, self._search.time_limit_s or _PXA_TIME_LIMIT_S
+        phases = choose_phases(choices, spec.pxa_variant, spec.solver, time_limit_s)
+        self._ran.add(phases.solver)
+        self._outcome.solver = two_step_solvers(self._ran)
+        return phases
+
+    def _best_in_time(self, choices: Choices, phases: "Phases") -> Judged:
+        """PXA's choice, unless it ran out of time with nothing as good as a first guess."""
+        found = None if phases.choice is None else judged(choices, phases.choice)
+        guess = judged(choices, first_guess(choices))
+        if found and (phases.finished or found.value >= guess.value):
+            return found
+        self._outcome.fallbacks += 1
+        return guess
 
     def _schedule(self, problem: Problem) -> Floats:
         if self._name != "pxa-offline":
@@ -153,26 +184,6 @@ class _DayPlanner:
         from app.planning.paper.power import schedule_on_ecos
 
         return schedule_on_ecos(problem)
-
-    def _step_one(self, choices: Choices) -> tuple[Judged, float]:
-        """PXA's choice and its bound; or a first guess, if PXA runs out of time below that."""
-        from app.planning.paper.phases import choose_phases  # CVXPY is large and slow to load
-        from app.planning.paper.strategy import two_step_solvers
-
-        spec, time_limit_s = self._site.spec, self._search.time_limit_s or _PXA_TIME_LIMIT_S
-        phases = choose_phases(
-            choices, getattr(spec, "pxa_variant", "p2"), spec.solver, time_limit_s
-        )
-        self._ran.add(phases.solver)
-        self._outcome.solver = two_step_solvers(self._ran)
-        found = None if phases.choice is None else judged(choices, phases.choice)
-        if found and phases.finished:
-            return found, phases.bound
-        guess = judged(choices, first_guess(choices))
-        if found and found.value >= guess.value:
-            return found, phases.bound
-        self._outcome.fallbacks += 1
-        return guess, phases.bound
 
 
 def _balanced_value(site: Site, choices: Choices) -> float:

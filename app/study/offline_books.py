@@ -50,7 +50,7 @@ class Books:
         for stay, kwh, pauses in zip(day.stays, so_far_kwh[:, -1], paused.sum(axis=1), strict=True):
             stay.delivered_kwh += float(kwh)
             stay.pauses += int(pauses)
-        self._book_by_quarter(day, edges * float(site.step_s), so_far_kwh)
+        self._book_by_quarter(day, edges.astype(np.float64) * site.step_s, so_far_kwh)
 
     def _book_by_quarter(self, day: Day, moments: Floats, so_far_kwh: Floats) -> None:
         first = int(moments[0] // QUARTER_S * QUARTER_S)

@@ -50,12 +50,10 @@ class Day:
         """In the order of the problems' rows."""
         return [*self.parked, *self.new]
 
-    def choices(self) -> Choices:
-        """Phases are chosen by time, even where power will be scheduled by price."""
-        cars = self._cars(self.parked)
-        problem = objectives.problem_by_time(
-            self.site, self.state, cars, self.edges, as_printed=True
-        )
+    def choices(self, stride: int = 1) -> Choices:
+        """With `stride` blocks joined into one. Phases are never chosen by price."""
+        cars, edges = self._cars(self.parked), np.union1d(self.edges[::stride], self.edges[-1])
+        problem = objectives.problem_by_time(self.site, self.state, cars, edges, as_printed=True)
         options = [Option(pool[0].group, pool[0].max_kw, len(pool)) for pool in self._pools]
         moments = np.unique([stay.visit.arrival for stay in self.new])
         free = np.array([[option.free] * len(moments) for option in options])

@@ -1,5 +1,3 @@
 """The algorithms of Ye, Li and Low (PSCC 2022), as printed."""
 
-from typing import Literal
-
-Variant = Literal["p1", "p2", "p3"]
+from app.site.spec import Variant as Variant

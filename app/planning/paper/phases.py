@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from app.planning.paper import Variant
 from app.planning.paper.choices import Choices
 from app.planning.paper.limits import within_limits
 from app.planning.paper.solvers import GAP, solve_mixed
-from app.planning.problem import Floats, Ints, SolverError
-from app.site.spec import Solver
+from app.planning.problem import Bools, Floats, Ints, SolverError
+from app.site.spec import Solver, Variant
 
 MOST_STEPS_LISTED = 8  # P3 has 2^T − 1 sets
 
@@ -75,7 +74,7 @@ def choose_phases(
     return Phases(choice, bound, ran, finished=bound <= model.value * (1 + 2 * GAP))
 
 
-def step_sets(variant: Variant, present: Floats) -> Floats:
+def step_sets(variant: Variant, present: Bools) -> Floats:
     """The paper's M, T×K: each column picks a set of steps. `present` is its E."""
     steps = present.shape[1]
     if variant == "p1":

@@ -1,5 +1,7 @@
 """Running a CVXPY model on ECOS, ECOS_BB, SCIP or Gurobi, with nothing printed."""
 
+import signal
+import threading
 import warnings
 from importlib.util import find_spec
 from typing import Any
@@ -23,13 +25,23 @@ _MOST_BRANCHINGS = 200
 _HAS_ECOS = find_spec("ecos") is not None
 CONE_SOLVER = "ECOS" if _HAS_ECOS else "Clarabel"
 
+# ECOS swaps the process's Ctrl-C handler for its own. Two solves at once would never swap it back.
+_ONE_AT_A_TIME = threading.Lock()
+_ECOS_INTERRUPTED = -4
+
 # A plan is judged by the safety check, and a search by its gap.
 warnings.filterwarnings("ignore", "Solution may be inaccurate")
 
 
 def run(model: cp.Problem, solver: str, **options: Any) -> None:
+    """`model.solve`, taken apart so that a Ctrl-C that ECOS caught can be passed on."""
+    data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
+    with _ONE_AT_A_TIME:
+        answer = chain.solve_via_data(model, data, solver_opts=options)
+    if solver == cp.ECOS and answer["info"]["exitFlag"] == _ECOS_INTERRUPTED:
+        signal.raise_signal(signal.SIGINT)
     try:
-        model.solve(solver=solver, **options)
+        model.unpack_results(answer, chain, inverse)
     except cp.SolverError:
         raise SolverError(f"{solver} found no solution") from None
     if model.status not in cp.settings.SOLUTION_PRESENT:

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from app.planning.paper import Variant
 from app.planning.paper.choices import Choices
 from app.planning.paper.phases import choose_phases
 from app.planning.paper.power import schedule_on_ecos
 from app.planning.paper.solvers import CONE_SOLVER
 from app.planning.problem import Cars, Floats, Problem, SolverError
 from app.planning.strategy import Arrivals, Placement, Strategy
-from app.site.spec import Solver
+from app.site.spec import Solver, Variant
 
 TIME_LIMIT_S = 10.0  # for step 1, while drivers wait
 

@@ -1,3 +1,4 @@
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 from app.planning.paper.power import schedule_on_ecos
-from app.planning.problem import Cars, PeakCharge
+from app.planning.problem import Cars, PeakCharge, SolverError
 from app.planning.socp import solve_socp
 from tests.planning.paper.cases import GROUPS, problem_of, random_cars, seeds, with_supply
 
@@ -65,3 +66,14 @@ def test_with_urgency_the_car_with_least_slack_goes_first():
 
 def test_a_car_beyond_the_horizon_gets_no_power():
     assert not schedule_on_ecos(problem_of(Cars.of(0, 5, 5, 6, 8))).any()
+
+
+def test_a_ctrl_c_that_ecos_caught_is_passed_on(monkeypatch):
+    ecos = pytest.importorskip("ecos")
+    answer = {"info": {"exitFlag": -4, "iter": 1, "timing": {"tsolve": 0, "tsetup": 0}}}
+    monkeypatch.setattr(ecos, "solve", lambda *_, **__: answer)
+    raised = []
+    monkeypatch.setattr(signal, "raise_signal", raised.append)
+    with pytest.raises(SolverError):
+        schedule_on_ecos(problem_of(Cars.of(0, 5, 5, 0, 4)))
+    assert raised == [signal.SIGINT]
