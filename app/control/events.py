@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from app.control.state import Session
+from app.site.errors import UserError
 from app.site.spec import Phase
 
 
@@ -50,6 +51,7 @@ class Solve:
     kind: Literal["place", "schedule"]
     seconds: float
     fault: str | None = None  # why the safe simple plan took over, if it did
+    mistake: UserError | None = None  # the fault, where the user can mend it
 
 
 @dataclass

@@ -52,7 +52,7 @@ def problem_by_price(
         PeakCharge(per_kw, month_peak_kw(site, state, month), months == month)
         for month in dict.fromkeys(months.tolist())
     )
-    worth = 10 + per_kw * _PEAK_KW_PER_KWH / site.spec.step_minutes
+    worth = 10 + per_kw * _PEAK_KW_PER_KWH
     urgency = 0.0 if as_printed else sooner / site.spec.horizon_hours
     return replace(problem, value_per_kwh=worth - cost, peak_charges=charges, urgency_per_h=urgency)
 

@@ -18,6 +18,7 @@ from app.planning.safety import SafetyCheck
 from app.planning.simple import best_alone, shared_evenly
 from app.planning.strategies import make_strategy
 from app.planning.strategy import Arrivals, Option, Placement, Strategy
+from app.site.errors import UserError
 from app.site.model import Site, Slot
 
 T = TypeVar("T")
@@ -48,7 +49,8 @@ class Planner:
         seed: int = 0,
     ) -> None:
         self.site = site
-        self.strategy = strategy or make_strategy(site.spec.strategy, site.spec.solver)
+        spec = site.spec
+        self.strategy = strategy or make_strategy(spec.strategy, spec.solver, spec.pxa_variant)
         self.safety = SafetyCheck(site)
         self._forecaster = Forecaster(site, history or (lambda since, until: ()))
         self._seed = seed
@@ -62,7 +64,9 @@ class Planner:
         """
         site, as_printed = self.site, self.strategy.as_printed
         pools: dict[tuple[int, float], list[Slot]] = {}
-        for slot in free:
+        # A charger that is out of reach may hold 0 A, so its slot is the last resort.
+        steerable = [slot for slot in free if slot.id not in state.pinned_kw]
+        for slot in steerable if len(steerable) >= len(new) else free:
             pools.setdefault((slot.group, slot.max_kw), []).append(slot)
         options = [Option(group, max_kw, len(pool)) for (group, max_kw), pool in pools.items()]
         present = demands.steerable(state)
@@ -173,7 +177,9 @@ def _guarded(
     try:
         result = attempt()
     except Exception as error:  # whatever goes wrong in a solver, the cars still need setpoints
-        fault = f"{type(error).__name__}: {error}"
+        fault = error
         result = fall_back()
-    journal.solves.append(Solve(kind, time.perf_counter() - began, fault))
-    return result, fault
+    cause = f"{type(fault).__name__}: {fault}" if fault else None
+    mistake = fault if isinstance(fault, UserError) else None
+    journal.solves.append(Solve(kind, time.perf_counter() - began, cause, mistake))
+    return result, cause

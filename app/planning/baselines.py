@@ -29,7 +29,7 @@ class Baseline:
         return Placement(chosen, self.reason)
 
     def schedule(self, problem: Problem, expected: Cars | None = None) -> Floats:
-        return solve_socp(problem).kw
+        return solve_socp(problem, expected).kw
 
     def _pick(self, arrivals: Arrivals) -> int:
         dice = random.Random(f"{arrivals.seed} {arrivals.turn}")

@@ -27,7 +27,6 @@ class Rows:
 @dataclass(frozen=True)
 class Answer:
     x: Floats
-    cost: float
     _duals: Floats
     _offsets: list[int]
 
@@ -68,12 +67,13 @@ class ConeProgram:
         """Sets entries; `row` counts within `rows`. No place may be set twice."""
         self._entries.append((rows, row, column, entry))
 
-    def between(self, columns: Ints, upper: Floats | None = None) -> None:
-        """Keeps variables at zero or more, and at most `upper`."""
-        each = np.arange(len(columns))
-        self.put(self.at_most(np.zeros(len(columns))), each, columns, -1.0)
+    def between(self, columns: Ints, upper: Floats | None = None) -> Rows:
+        """Keeps variables at zero or more, and at most `upper`. Returns the rows of the zeros."""
+        each, zeros = np.arange(len(columns)), self.at_most(np.zeros(len(columns)))
+        self.put(zeros, each, columns, -1.0)
         if upper is not None:
             self.put(self.at_most(upper), each, columns, 1.0)
+        return zeros
 
     def solve(self, tolerance: float = _TOLERANCE) -> Answer:
         equal, at_most, in_cones = self._heights
@@ -90,7 +90,7 @@ class ConeProgram:
         ).solve()
         if str(solution.status) not in ("Solved", "AlmostSolved"):
             raise SolverError(f"Clarabel stopped with {solution.status}")
-        return Answer(np.array(solution.x), solution.obj_val, np.array(solution.z), offsets)
+        return Answer(np.array(solution.x), np.array(solution.z), offsets)
 
     def _rows(self, kind: int, bound: Floats) -> Rows:
         rows = Rows(kind, self._heights[kind], len(bound))

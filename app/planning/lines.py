@@ -1,4 +1,4 @@
-"""The supply's limits and peak charges as rows of a cone program."""
+"""The supply's limits as rows of a cone program."""
 
 from dataclasses import dataclass
 
@@ -41,8 +41,13 @@ class LineRows:
         return price
 
 
-def add_lines(program: ConeProgram, problem: Problem, draws: Draws) -> LineRows:
-    """Holds the draws within the supply's limits, with a cone only where a line can bind."""
+def add_lines(
+    program: ConeProgram, problem: Problem, draws: Draws, *, caution: float = 0.0
+) -> LineRows:
+    """Holds the draws within the supply's limits, with a cone only where a line can bind.
+
+    With `caution`, a kWh on a full line costs that much, and on a half-full one half as much.
+    """
     supply = problem.supply
     shape = len(supply.fixed_kw), supply.limit_kw.shape[1]
     cell = draws.group * shape[1] + draws.block
@@ -52,9 +57,7 @@ def add_lines(program: ConeProgram, problem: Problem, draws: Draws) -> LineRows:
     can_bind = np.abs(supply.weights @ most_kw + fixed[:, None]) > supply.limit_kw
     can_bind &= feeds @ (most_kw > 0)
 
-    summed = most_kw > 0
-    if not problem.peak_charges:
-        summed &= feeds.T @ can_bind
+    summed = (most_kw > 0) & (feeds.T @ can_bind)
     count = int(summed.sum())
     index = np.cumsum(summed).reshape(shape) - 1
     sum_column = program.variables(np.zeros(count))
@@ -64,18 +67,16 @@ def add_lines(program: ConeProgram, problem: Problem, draws: Draws) -> LineRows:
     program.put(sums, np.arange(count), sum_column, -1.0)
 
     line, block = np.nonzero(can_bind)
-    bound = [supply.limit_kw[line, block] * _MARGIN, fixed[line].real, fixed[line].imag]
+    limit_kw = supply.limit_kw[line, block] * _MARGIN
+    bound = [limit_kw * (not caution), fixed[line].real, fixed[line].imag]
     cones = program.cones(np.column_stack(bound).ravel())
+    if caution:
+        each, length_h = np.arange(len(line)), np.diff(problem.edges_h)[block]
+        load = program.variables(np.zeros(len(line)), caution * length_h / limit_kw)
+        program.put(cones, 3 * each, load, -1.0)
+        program.put(program.at_most(limit_kw), each, load, 1.0)
     cone, group = np.nonzero(feeds[line] & summed.T[block])
     weight, column = supply.weights[line[cone], group], sum_column[index[group, block[cone]]]
     program.put(cones, 3 * cone + 1, column, -weight.real)
     program.put(cones, 3 * cone + 2, column, -weight.imag)
-
-    for charge in problem.peak_charges:
-        rise = program.variables(np.array([charge.per_kw]))
-        program.between(rise)
-        totals = program.at_most(np.full(shape[1], charge.paid_kw))
-        group, block = np.nonzero(summed & charge.blocks)
-        program.put(totals, block, sum_column[index[group, block]], 1.0)
-        program.put(totals, np.arange(shape[1]), np.repeat(rise, shape[1]), -1.0)
     return LineRows(sums, summed)

@@ -1,10 +1,30 @@
-"""The default strategy: PXA with step 1 solved exactly, by SOCP(X) on each candidate."""
+"""The default strategy: PXA with step 1 solved exactly, by SOCP(X) on each candidate.
+
+Foresight narrows the candidates where slots are scarce, and each solve's prices rule out the
+candidates that cannot do better, so most arrivals take one solve or none.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
+from app.planning import foresight
+from app.planning.lines import open_blocks
 from app.planning.problem import Cars, Floats, Problem
-from app.planning.socp import solve_socp
-from app.planning.strategy import Arrivals, Placement
+from app.planning.socp import Solution, solve_socp
+from app.planning.strategy import Arrivals, Option, Placement
+
+_TIE_KWH = 1e-3
+_HARMLESS_KWH = 0.02
+_SCARCE = 0.5  # an option is, with fewer free slots than this share of the expected cars
+_FILLS = 0.9  # the garage does, when expected cars take this share of its free slots
+_CARS_SOLVED_AT_MOST = 1000  # summed over an arrival's solves; it bounds the time on large sites
+
+_ONLY = "These are the only free places."
+_ROOM_FOR_ALL = "Every car has room, and this phase is the least loaded."
+_TIED = "No other phase delivers more, and this one is the least loaded."
+_MOST = "This phase lets the garage deliver the most energy."
+_FOR_LATER = "This phase leaves the most room for the cars that are expected later."
 
 
 class Pxa:
@@ -13,28 +33,95 @@ class Pxa:
 
     def place(self, arrivals: Arrivals) -> Placement:
         chosen: list[int] = []
-        for _ in range(len(arrivals.cars)):
+        while True:
             placement = _place_first(arrivals)
             chosen += placement.options
+            if len(arrivals.cars) == 1:
+                return replace(placement, options=chosen)
             arrivals = arrivals.after(chosen[-1])
-        return Placement(chosen, placement.reason, placement.kw)
 
     def schedule(self, problem: Problem, expected: Cars | None = None) -> Floats:
-        return solve_socp(problem).kw
+        return solve_socp(problem, expected).kw
 
 
 def _place_first(arrivals: Arrivals) -> Placement:
-    cars, supply = arrivals.problem.cars, arrivals.problem.supply
-    owed = np.bincount(supply.group_phase[cars.group], cars.need_kwh, 3)
-    order = sorted(
-        (i for i, o in enumerate(arrivals.options) if o.free),
-        key=lambda i: owed[supply.group_phase[arrivals.options[i].group]],
+    candidates = _candidates(arrivals)
+    order, options = list(candidates), list(candidates.values())
+    if len(order) == 1:
+        return Placement(order, _ONLY)
+    expected = foresight.soon(arrivals.expected)
+    free = [option.free for option in options]
+    if expected is None or min(free) >= _SCARCE * expected.weight.sum():
+        return _best_of(arrivals, order)
+
+    outlook = foresight.look_ahead(
+        arrivals.problem, arrivals.cars.take(slice(1)), options, expected
     )
-    best = None
-    for i in order:
-        problem = arrivals.placed([i])
-        kw = solve_socp(problem).kw
-        if best is None or problem.value(kw) > best[0] + 1e-3:
-            best = problem.value(kw), i, kw
-    assert best
-    return Placement([best[1]], "This phase delivers the most.", best[2])
+    if foresight.most_at_once(expected) >= _FILLS * sum(free):
+        return Placement([order[int(outlook.share.argmax())]], _FOR_LATER)
+    harmless = outlook.loss_kwh <= outlook.loss_kwh.min() + _HARMLESS_KWH
+    placement = _best_of(arrivals, np.array(order)[harmless].tolist())
+    return placement if harmless.all() else replace(placement, reason=_FOR_LATER)
+
+
+def _candidates(arrivals: Arrivals) -> dict[int, Option]:
+    """Options with a free slot, by index, the least loaded first.
+
+    Of those that no line tells apart, only the first is listed, with the free slots of them all.
+    """
+    cars, supply = arrivals.problem.cars, arrivals.problem.supply
+    owed_kwh = np.bincount(cars.group, cars.need_kwh, len(supply.fixed_kw))
+    phase_kwh = np.bincount(supply.group_phase, owed_kwh, 3)[supply.group_phase].round(6)
+    busy_h = np.abs(supply.weights @ owed_kwh) / np.maximum(supply.limit_kw.min(axis=1), 1e-3)
+    lines_busy_h = (busy_h @ (supply.weights != 0)).round(6)
+
+    def load(index: int) -> tuple[float, ...]:
+        option = arrivals.options[index]
+        return phase_kwh[option.group], -option.max_kw, lines_busy_h[option.group], -option.free
+
+    candidates: dict[int, Option] = {}
+    first_of_kind: dict[tuple[bytes, float], int] = {}
+    for index in sorted((i for i, option in enumerate(arrivals.options) if option.free), key=load):
+        option = arrivals.options[index]
+        wiring = (supply.weights[:, option.group] + 0).tobytes()  # + 0 makes −0 into 0
+        first = first_of_kind.setdefault((wiring, option.max_kw), index)
+        free = option.free + (candidates[first].free if first != index else 0)
+        candidates[first] = replace(arrivals.options[first], free=free)
+    return candidates
+
+
+def _best_of(arrivals: Arrivals, order: list[int]) -> Placement:
+    """The option whose SOCP(X) is worth most. A tie goes to the one that was tried first."""
+    ceiling = np.full(len(order), np.inf)
+    best_value, best = -np.inf, Placement([], "")
+    for _ in range(max(_CARS_SOLVED_AT_MOST // (len(arrivals.problem.cars) + 1), 1)):
+        tried = int(ceiling.argmax())
+        if ceiling[tried] <= best_value + _TIE_KWH:
+            break
+        problem = arrivals.placed([order[tried]])
+        solution = solve_socp(problem)
+        value = problem.value(solution.kw)
+        if value > best_value + _TIE_KWH:
+            reason = _MOST if tried else _TIED if solution.price_per_kw.any() else _ROOM_FOR_ALL
+            best_value, best = value, Placement([order[tried]], reason, solution.kw)
+        # Weak duality: a move gains at most what the car would gain at this solution's prices.
+        surplus = _surplus(arrivals, [arrivals.options[i] for i in order], problem, solution)
+        ceiling = np.minimum(ceiling, value + surplus - surplus[tried])
+        ceiling[tried] = -np.inf
+    return best
+
+
+def _surplus(
+    arrivals: Arrivals, options: list[Option], problem: Problem, solution: Solution
+) -> Floats:
+    """In each option, the most that the new car is worth after paying for the power it takes."""
+    group = np.array([option.group for option in options])
+    max_kw = np.minimum(arrivals.cars.max_kw[0], [option.max_kw for option in options])
+    hours = problem.hours[-1]
+    price_per_kwh = solution.price_per_kw[group] / np.maximum(hours, 1e-9)
+    gain = np.maximum(problem.cars.weight[-1] * problem.value_per_kwh - price_per_kwh, 0)
+    gain *= open_blocks(problem.supply)[group]
+    best_first = np.argsort(-gain, axis=1)
+    most_kwh = max_kw[:, None] * hours[best_first]
+    left_kwh = problem.cars.need_kwh[-1] - (np.cumsum(most_kwh, axis=1) - most_kwh)
+    return (np.clip(left_kwh, 0, most_kwh) * np.take_along_axis(gain, best_first, 1)).sum(axis=1)

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.planning.cones import ConeProgram
+from app.planning.cones import ConeProgram, Rows
 from app.planning.lines import Draws, add_lines, open_blocks
-from app.planning.problem import Floats, Problem
+from app.planning.peaks import add_peak_charges
+from app.planning.problem import Cars, Floats, Problem
 from app.planning.simple import best_alone
 
 # A car that would get none of its demand is worth this much more a kWh than one that gets all.
 _FAIRNESS = 0.05
+# So that no car is starved, this first share of every demand is worth so many times more.
+_BARE_SHARE = 0.25
+_BARE_WORTH = 4.0
 _SMALLEST_DEMAND_KWH = 0.1
 
 
@@ -20,7 +24,8 @@ class Solution:
     price_per_kw: Floats  # G×B: what one more kW on a group in a block would cost the others
 
 
-def solve_socp(problem: Problem) -> Solution:
+def solve_socp(problem: Problem, expected: Cars | None = None) -> Solution:
+    """`expected` cars count toward peak charges only."""
     if not problem.peak_charges:
         kw = best_alone(problem)
         if problem.fits(kw):
@@ -31,30 +36,49 @@ def solve_socp(problem: Problem) -> Solution:
     car, block = np.nonzero(usable)
     present_h = hours[car, block]
     most_kw = np.minimum(cars.max_kw[car], cars.need_kwh[car] / present_h)
+    wanted_kwh = np.minimum(cars.need_kwh, np.bincount(car, most_kw * present_h, len(cars)))
 
     # Costs count from the best that a kWh can be worth, which keeps the objective near zero and
     # so makes the solver's relative tolerance fine enough for the tie-breaks.
-    top = problem.value_per_kwh.max()
+    top = float(problem.value_per_kwh.max())
     cost_per_kwh = cars.weight[car] * (top - problem.value_per_kwh[block])
-    curvature = None
     if problem.urgency_per_h:
         middle_h = (problem.edges_h[:-1] + problem.edges_h[1:]) / 2
         urgency = problem.urgency_per_h / (1 + cars.slack_h / 2)
         cost_per_kwh += urgency[car] * np.minimum(middle_h, 24)[block]
-        curvature = _FAIRNESS * top / np.maximum(cars.demand_kwh, _SMALLEST_DEMAND_KWH)
 
     program = ConeProgram()
     rate = program.variables(cost_per_kwh * present_h)
-    shortfall = program.variables(cars.weight * top, curvature)
     program.between(rate, cars.max_kw[car])
-    program.between(shortfall)
-    reachable_kwh = np.bincount(car, most_kw * present_h, len(cars))
-    books = program.equal(np.minimum(cars.need_kwh, reachable_kwh))
+    books = program.equal(wanted_kwh)
     program.put(books, car, rate, present_h)
-    program.put(books, np.arange(len(cars)), shortfall, 1.0)
-    lines = add_lines(program, problem, Draws(rate, cars.group[car], block, most_kw))
+    _add_shortfalls(program, problem, books, wanted_kwh, top)
+    draws = Draws(rate, cars.group[car], block, most_kw)
+    lines = add_lines(program, problem, draws)
+    add_peak_charges(program, problem, draws, expected)
     answer = program.solve()
 
     kw = np.zeros(hours.shape)
     kw[car, block] = np.clip(answer.x[rate], 0, most_kw)
     return Solution(kw, lines.price_per_kw(answer))
+
+
+def _add_shortfalls(
+    program: ConeProgram, problem: Problem, books: Rows, wanted_kwh: Floats, worth_per_kwh: float
+) -> None:
+    """Lets each car fall short of `wanted_kwh`, at a cost that spreads shortfalls fairly."""
+    cars, fair = problem.cars, bool(problem.urgency_per_h)
+    cost = cars.weight * worth_per_kwh
+    curvature = _FAIRNESS * worth_per_kwh / np.maximum(cars.demand_kwh, _SMALLEST_DEMAND_KWH)
+    shortfall = program.variables(cost, curvature * fair)
+    program.between(shortfall)
+    program.put(books, np.arange(len(cars)), shortfall, 1.0)
+
+    had_kwh = cars.demand_kwh - cars.need_kwh
+    bare_kwh = np.minimum(_BARE_SHARE * cars.demand_kwh - had_kwh, wanted_kwh)
+    hungry = np.flatnonzero((bare_kwh > 0) & fair)
+    starving = program.variables(np.full(len(hungry), (_BARE_WORTH - 1) * worth_per_kwh))
+    program.between(starving)
+    rows, each = program.at_most((wanted_kwh - bare_kwh)[hungry]), np.arange(len(hungry))
+    program.put(rows, each, shortfall[hungry], 1.0)
+    program.put(rows, each, starving, -1.0)

@@ -18,6 +18,7 @@ OnlineStrategy = Literal[
     "pxa", "pxa-paper", "driver", "uniform", "round-robin", "worst", "least-loaded"
 ]
 Solver = Literal["auto", "ecos", "gurobi"]
+Variant = Literal["p1", "p2", "p3"]
 
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Rating = Annotated[float, Field(gt=0, le=1e6)]
@@ -132,6 +133,7 @@ class SiteSpec(Keys):
     tariff: TariffSpec | None = None
     strategy: OnlineStrategy = "pxa"
     solver: Solver = "auto"
+    pxa_variant: Variant = "p2"
     public_arrivals: bool = False
     chargers: Annotated[list[ChargerSpec], Field(max_length=MAX_SLOTS)] = []
 

@@ -85,7 +85,7 @@ class Garage:
         self._past: list[PastVisit] = []
         planner = Planner(
             site,
-            strategy=make_strategy(strategy, site.spec.solver),
+            strategy=make_strategy(strategy, site.spec.solver, site.spec.pxa_variant),
             history=self._history,
             seed=behaviour.seed,
         )
@@ -121,7 +121,10 @@ class Garage:
             del self.cars[key]
             if past := past_visit(controller.end(key)):
                 self._past.append(past)
-        self._outcome.fallbacks += sum(bool(solve.fault) for solve in controller.journal.solves)
+        for solve in controller.journal.solves:
+            if solve.mistake:
+                raise solve.mistake
+            self._outcome.fallbacks += bool(solve.fault)
         controller.journal = Journal()
 
     def admit(self, visits: Sequence[Visit]) -> None:
