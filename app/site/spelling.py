@@ -1,9 +1,10 @@
 """From values as people type them to the spellings that `spec` takes."""
 
 import re
+from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BaseModel
 
@@ -74,9 +75,15 @@ def _scalar(text: str, kind: Any, place: str, line: int) -> str:
 
 def zone_name(text: str) -> str:
     """An IANA zone's name in its proper case, or the text as it is."""
-    if text == text.title():  # most names are, and listing the zones takes a while
-        return text
-    return next((name for name in available_timezones() if _loose(name) == _loose(text)), text)
+    try:
+        return ZoneInfo(text).key
+    except (KeyError, ValueError, OSError):
+        return _zones_by_loose_name().get(_loose(text), text)
+
+
+@cache
+def _zones_by_loose_name() -> dict[str, str]:
+    return {_loose(name): name for name in available_timezones()}
 
 
 def _loose(word: str) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,12 +15,14 @@ _MARKS = (  # UTF-32 first, since its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_UNMARKED = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
 _OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 # Western text has its accents one or two at a time; other scripts come in longer runs.
 _LONG_RUN = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\x7e\x80-\xfc]){3}")
 # Mac Roman keeps its lower-case accents where Windows has capitals, quotes and gaps.
 _MAC_ACCENT = re.compile(rb"[a-z][\x81\x87-\x8a\x8c-\x90\x9d\x9f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _ODD_SPACE = re.compile("[\u00a0\u2007\u2009\u202f]")
 _SAMPLE_BYTES = 200_000
 
@@ -52,6 +55,11 @@ def decode(raw: bytes, encoding: str | None = None) -> Text:
     except UnicodeError:
         if known:
             raise UserError(f"the file is not valid {known} text") from None
+    text = raw.decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text[:_SAMPLE_BYTES]))
+    if 2 * strays < len(re.findall(r"[^\x00-\x7f]", text[:_SAMPLE_BYTES])):
+        # Mostly UTF-8: someone added a letter or two in an older editor.
+        return Text(_tidy(_STRAY_BYTE.sub(_as_western, text)), "UTF-8 with some cp1252")
     guess = _code_page(raw)
     return Text(_tidy(raw.decode(guess, errors="replace")), guess)
 
@@ -61,19 +69,25 @@ def shown(text: str, most: int = 40) -> str:
     return repr(text if len(text) <= most else text[:most] + "…")
 
 
+def plain(text: str) -> str:
+    """One spelling for what looks the same: accents, odd spaces and invisible marks."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
 def _unicode_form(raw: bytes) -> str | None:
     for mark, name in _MARKS:
         if raw.startswith(mark):
             return name
     # With no mark, the zero bytes of ASCII characters show the width and the byte order.
     head = raw[: min(len(raw), 4000) // 4 * 4]
-    zeros = tuple(head[offset::4].count(0) > len(head) / 8 for offset in range(4))
-    return {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }.get(zeros)
+    pattern = "".join("0" if head[n::4].count(0) > len(head) / 8 else "x" for n in range(4))
+    return _UNMARKED.get(pattern)
 
 
 def _code_page(raw: bytes) -> str:
@@ -90,7 +104,6 @@ def _code_page(raw: bytes) -> str:
 
 def _tidy(text: str) -> str:
     text = text.rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
-    if "\x00" in text:
+    if "\x00" in text and re.search(r"[\x01-\x08]", text):
         raise UserError("this is not a text file")
-    text = re.sub(r"\r\r?\n|\r", "\n", text)
-    return text if text.isascii() else _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    return plain(re.sub(r"\r\r?\n|\r", "\n", text).replace("\x00", " "))
