@@ -1,7 +1,7 @@
 """Energy, power and durations, however a column spells them."""
 
-import math
 import re
+import unicodedata
 from statistics import median
 
 from app.site.errors import UserError
@@ -26,12 +26,12 @@ class Amounts:
     def __init__(self, texts: list[str], unit: str | None) -> None:
         self._to_kilo = _TO_KILO.get(unit or "", 1.0)
         # 1,234 is a fraction in kWh, since no car takes a thousand. In Wh the column must tell.
-        marked = [text for text in texts if "," in text or "." in text]
-        grouped = all(_GROUPED.fullmatch(text.lower().rstrip("wh ")) for text in marked)
-        self._may_be_grouped = grouped
+        marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
+        self._may_be_grouped = all(_GROUPED.fullmatch(text.rstrip("WHwh ")) for text in marked)
 
     def __call__(self, text: str) -> float:
-        found = _AMOUNT.fullmatch(re.sub("[ '’]", "", text.lower().replace("−", "-")))
+        narrow = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
+        found = _AMOUNT.fullmatch(re.sub("[ '’]", "", narrow))
         if not found or (found[2] and found[2] not in _TO_KILO):
             raise BadValue(f"{shown(text)} is not a number")
         to_kilo = _TO_KILO[found[2]] if found[2] else self._to_kilo
@@ -41,7 +41,7 @@ class Amounts:
             raise BadValue(f"{shown(text)} is not a number") from None
         if number < 0:
             raise BadValue(f"{shown(text)} is negative")
-        return round(number * to_kilo, 9) if math.isfinite(number) else number
+        return round(number * to_kilo, 9)
 
 
 def _number(text: str, *, grouped: bool) -> float:

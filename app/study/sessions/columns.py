@@ -111,6 +111,7 @@ def find_table(
 
 def _heading(index: int, text: str) -> Heading:
     plain = unicodedata.normalize("NFKD", text[:200]).encode("ascii", "ignore").decode()
+    plain = re.sub(r"(?i)(?<![a-z])([km])[ _-](?=wh)", r"\1", plain)
     plain = re.sub(r"(?i)[km]wh|utc|gmt", lambda unit: f" {unit[0].lower()} ", plain)
     plain = re.sub(r"(?<=[a-z])(?=K[wW]$|Wh$|Hours$|Minutes$|Seconds$)", " ", plain).lower()
     words = re.findall(r"[a-z0-9]+", plain)

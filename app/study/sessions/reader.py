@@ -1,5 +1,6 @@
 """A session file as visits, with an account of every row that is not among them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -38,7 +39,7 @@ def read_sessions(path: Path, zone: tzinfo, options: ReadOptions | None = None) 
         raise UserError(f"{path}: {error}") from None
 
 
-def on_lines(remark: str, lines: list[int]) -> str:
+def on_lines(remark: str, lines: Collection[int]) -> str:
     """A note that says how many rows a remark applies to, and where the first ones are."""
     first = ", ".join(map(str, sorted(lines)[:3])) + (", …" if len(lines) > 3 else "")
     where = f"line {first}" if len(lines) == 1 else f"{len(lines):,} rows: lines {first}"

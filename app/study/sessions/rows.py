@@ -3,9 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import partial
 from itertools import product
+from typing import TypeVar
 
+from app.control.admission import MAX_CAR_KW, MIN_CAR_KW
 from app.site.spec import MAX_ENERGY_KWH, MAX_STAY_HOURS
 from app.study.sessions import amounts, times
 from app.study.sessions.columns import Layout
@@ -13,10 +16,11 @@ from app.study.sessions.options import BadValue, ReadOptions
 from app.study.sessions.tables import Row
 from app.study.visits import Visit
 
+T = TypeVar("T")
+
 _NOTHING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
 _FALSE = {"false", "0", "no", "f", "n", "falsch", "faux"}
 _MAX_STAY_S = MAX_STAY_HOURS * 3600
-_CAR_KW = (0.1, 1000)
 # ACN-Data's list of a driver's inputs, written out as JSON or as Python prints it
 _LAST_INPUT = {
     "stated_energy_kwh": re.compile(r"""kWhRequested['"]\s*:\s*['"]?([^,'"}]*)""", re.IGNORECASE),
@@ -36,8 +40,8 @@ class RowReader:
     ) -> None:
         self._layout = layout
         self._options = options
-        self.zone = options.timezone or zone
-        self.remarks: dict[str, list[int]] = defaultdict(list)  # the lines that each applies to
+        self._zone = options.timezone or zone
+        self.remarks: dict[str, set[int]] = defaultdict(set)  # the lines that each applies to
         self._order = options.date_order or times.date_order(
             (row.line, self._time_text(row, field))
             for row in rows
@@ -50,16 +54,14 @@ class RowReader:
         energy = layout["energy_kwh"][0]
         unit = amounts.energy_unit(energy, texts["energy_kwh"], options.energy_unit, notes)
         self._energy = amounts.Amounts(texts["energy_kwh"], unit)
-        stated_unit = "kwh" if "user_inputs" in layout else self._unit("stated_energy_kwh")
-        if stated_unit in (None, energy.unit) and "user_inputs" not in layout:
-            stated_unit = unit
+        stated_unit = "kwh" if "user_inputs" in layout else self._unit("stated_energy_kwh") or unit
         self._stated_energy = amounts.Amounts(texts["stated_energy_kwh"], stated_unit)
         self._power = amounts.Amounts(texts["max_kw"], self._unit("max_kw"))
 
     def visit(self, row: Row) -> Visit:
         """Raises `Unusable`."""
         arrival, departure = self._stay(row)
-        energy_kwh = self._required(row, "energy_kwh", self._energy)
+        energy_kwh = _required("energy", self.text(row, "energy_kwh"), self._energy)
         if energy_kwh == 0:
             raise Unusable("the car took no energy")
         if energy_kwh > MAX_ENERGY_KWH:
@@ -75,7 +77,7 @@ class RowReader:
                 lambda text: self._instants(row, "stated_departure", text)[-1],
                 (0, arrival + _MAX_STAY_S),
             )
-        max_kw = self._optional(row, "max_kw", self._power, _CAR_KW)
+        max_kw = self._optional(row, "max_kw", self._power, (MIN_CAR_KW, MAX_CAR_KW))
         slot = self.text(row, "slot") or None
         return Visit(arrival, departure, energy_kwh, slot, stated_departure, stated_kwh, max_kw)
 
@@ -100,19 +102,10 @@ class RowReader:
         """A time of day on its own takes its date from another column."""
         text = self.text(row, field)
         if times.TIME_OF_DAY.fullmatch(text):
-            days = self._cells(row, field)[:-1] or self._cells(row, "date")
-            if days:
+            own, arrivals = self._cells(row, field)[:-1], self._cells(row, "arrival")[:-1]
+            if days := own or arrivals or self._cells(row, "date"):
                 return f"{re.sub('[ T]00:00(:00)?$', '', days[0])} {text}"
         return text
-
-    def _required(self, row: Row, field: str, read: Callable[[str], float]) -> float:
-        name = field.removesuffix("_kwh")
-        try:
-            if text := self.text(row, field):
-                return read(text)
-        except BadValue as fault:
-            raise Unusable(f"the {name} {fault}") from None
-        raise Unusable(f"the {name} is missing")
 
     def _optional(
         self, row: Row, field: str, read: Callable[[str], float], bounds: tuple[float, float]
@@ -123,13 +116,16 @@ class RowReader:
                 return value or None
         except BadValue:
             pass
-        self.remarks[f"An unusable {field} was left out, and the session kept"].append(row.line)
+        self.remarks[f"An unusable {field} was left out, and the session kept"].add(row.line)
         return None
 
     def _stay(self, row: Row) -> tuple[float, float]:
         arrivals = self._required_instants(row, "arrival")
         if "departure" in self._layout:
             departures = self._required_instants(row, "departure")
+            undated = times.TIME_OF_DAY.fullmatch(self._cells(row, "departure")[0])
+            if undated and max(departures) < min(arrivals):
+                departures = self._required_instants(row, "departure", days_later=1)
         else:
             departures = [arrivals[0] + self._duration_s(row)]
         stays = [(a, d) for a, d in product(arrivals, departures) if d > a]
@@ -142,8 +138,8 @@ class RowReader:
         return stays[0]
 
     def _duration_s(self, row: Row) -> float:
-        unit = self._unit("duration")
-        return self._required(row, "duration", lambda text: amounts.seconds(text, unit))
+        read = partial(amounts.seconds, unit=self._unit("duration"))
+        return _required("duration", self.text(row, "duration"), read)
 
     def _settle_clock_change(
         self, row: Row, stays: list[tuple[float, float]]
@@ -152,20 +148,16 @@ class RowReader:
             duration_s = self._duration_s(row)
         except Unusable:
             remark = "A local time that a clock change repeats or skips was read by the old clock"
-            self.remarks[remark].append(row.line)
+            self.remarks[remark].add(row.line)
             return stays[0]
         return min(stays, key=lambda stay: round(abs(stay[1] - stay[0] - duration_s)))
 
-    def _required_instants(self, row: Row, field: str) -> list[float]:
-        try:
-            if text := self._time_text(row, field):
-                return self._instants(row, field, text)
-        except BadValue as fault:
-            raise Unusable(f"the {field} {fault}") from None
-        raise Unusable(f"the {field} is missing")
+    def _required_instants(self, row: Row, field: str, days_later: int = 0) -> list[float]:
+        text = self._time_text(row, field)
+        return _required(field, text, lambda text: self._instants(row, field, text, days_later))
 
-    def _instants(self, row: Row, field: str, text: str) -> list[float]:
-        moment = times.parse_time(text, self._order, self.zone)
+    def _instants(self, row: Row, field: str, text: str, days_later: int = 0) -> list[float]:
+        moment = times.parse_time(text, self._order, self._zone) + timedelta(days=days_later)
         return times.readings(moment, moment.tzinfo or self._zone_of(row, field, moment))
 
     def _zone_of(self, row: Row, field: str, local: datetime) -> tzinfo:
@@ -178,11 +170,10 @@ class RowReader:
             row, "timezone"
         )
         if name:
-            return times.named_zone(local, name, self.zone)
-        if field == "arrival":
-            remark = f"Times with no zone were read as {self.zone}; --timezone names another"
-            self.remarks[remark].append(row.line)
-        return self.zone
+            return times.named_zone(local, name, self._zone)
+        remark = f"Times with no zone were read as {self._zone}; --timezone names another"
+        self.remarks[remark].add(row.line)
+        return self._zone
 
     def _is_acn_in_utc(self, row: Row) -> bool:
         """ACN-Data's session ids end in the UTC time of plug-in; copies often lose the "GMT"."""
@@ -190,7 +181,16 @@ class RowReader:
         if not stamp:
             return False
         arrival, utc = (
-            times.parse_time(text, self._order, self.zone).replace(tzinfo=None)
+            times.parse_time(text, self._order, self._zone).replace(tzinfo=None)
             for text in (self._time_text(row, "arrival"), stamp[1])
         )
         return abs((arrival - utc).total_seconds()) < 1800
+
+
+def _required(name: str, text: str, read: Callable[[str], T]) -> T:
+    if not text:
+        raise Unusable(f"the {name} is missing")
+    try:
+        return read(text)
+    except BadValue as fault:
+        raise Unusable(f"the {name} {fault}") from None

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from app.site.errors import UserError
-from app.site.text import decode, read_bytes
+from app.site.text import decode, plain, read_bytes
 
 MAX_FILE_BYTES = 100_000_000  # on disk, and again once unpacked
 MAX_ROWS = 500_000
@@ -23,6 +23,7 @@ MAX_COLUMNS = 200
 
 _SEPARATORS = ",;\t|"
 _MOST_LINES_IN_A_ROW = 30
+_JSON_START = re.compile(r'\s*((//|```).*\n)?(\{\s*["}]|\[\s*[\[\]{])')
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
 _TOO_BIG_UNPACKED = f"too large once unpacked: the size limit is {MAX_FILE_BYTES / 1e6:g} MB"
 
@@ -49,7 +50,7 @@ def open_tables(path: Path, encoding: str | None, notes: list[str]) -> list[Tabl
     text = decode(raw, encoding)
     if guess := text.guessed_encoding:
         notes.append(f"The text is not UTF-8 and was read as {guess}; --encoding names another.")
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', text.content):
+    if _JSON_START.match(text.content):
         return [_filled(_json_rows(text.content))]
     if text.content.count("\n") > 2 * MAX_ROWS:
         raise _too_many_rows()
@@ -126,7 +127,7 @@ def _as_text(value: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value)
+    return "" if value is None else plain(str(value))
 
 
 def _delimited_rows(lines: list[str], separator: str) -> Table:
@@ -142,7 +143,8 @@ def _delimited_rows(lines: list[str], separator: str) -> Table:
 def _quoted_row(lines: list[str], separator: str) -> tuple[list[str], int]:
     """The first row and how many lines it takes. A stray quote spoils only its own line."""
     for strict, source in ((True, lines), (False, lines[:1])):
-        reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
+        ended = (f"{line}\n" for line in source)
+        reader = csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=strict)
         try:
             return next(reader), reader.line_num
         except csv.Error:
