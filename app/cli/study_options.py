@@ -10,11 +10,10 @@ from typing import Any, get_args
 
 import click
 
-from app.planning.paper import Variant
 from app.site.errors import UserError
 from app.site.load import load_site
 from app.site.model import Site
-from app.site.spec import Objective, Solver
+from app.site.spec import Objective, Solver, Variant
 from app.study import traffic
 from app.study.example import example_site
 from app.study.offline import Search
@@ -30,7 +29,7 @@ from app.study.visits import Visit
 from app.study.what_if import Changes, changed
 from app.study.workers import usable_cores
 
-GENERATED_DAYS = 14
+GENERATED_DAYS = 7
 _MOST_DAYS = 3660
 
 
@@ -147,7 +146,7 @@ def read_request(given: dict[str, Any]) -> Request:
         visits = _generated(site, given["days"], first_day, given["seed"])
     visits, more_notes = choose_visits(visits, site, first_day, given["days"], paper=given["paper"])
     if not given["site"]:
-        more_notes.append("No --site was given, so this is the example garage of `phasewise init`.")
+        more_notes.append("No --site was given, so this is the example garage that init writes.")
 
     behaviour = Behaviour(given["stated"], given["wander"], given["seed"])
     search = Search(given["time_limit"], given["iterations"], given["seed"])

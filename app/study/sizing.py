@@ -86,8 +86,10 @@ def smallest_factor(
         low = max((factor for factor in curve if factor < high), default=0.0)
         if high <= max(low * (1 + TOLERANCE), _SMALLEST_FACTOR):
             return Sizing(high, curve)
-        if not low:
-            factor = start if start < high else high / 1.5
+        if low < start < high:
+            factor = start
+        elif not low:
+            factor = high / 1.5
         elif (guesses := guesses + 1) > _MOST_GUESSES:
             factor = math.sqrt(low * high)
         else:
@@ -106,12 +108,15 @@ def rounded(factor: float) -> float:
 
 def _crossing(curve: Curve, goal: float, low: float, high: float) -> float:
     """By a secant on the shortfall's square root, which falls about evenly as the supply grows."""
-    root = {f: math.sqrt(100 - percent) for f, percent in curve.items() if percent < _ALL}
-    aim = math.sqrt(100 - goal)
-    one, other, *_ = [*sorted(root, key=lambda factor: abs(root[factor] - aim)), low, low]
-    if one == other or (slope := (root[other] - root[one]) / (other - one)) >= 0:
-        return min(low * 1.15, math.sqrt(low * high))
-    return min(one + (aim - root[one]) / slope, low * 2)
+    plateau = max(curve.values()) - (100 - _ALL)  # points up there say nothing of the slope
+    root = {f: math.sqrt(100 - percent) for f, percent in curve.items() if percent < plateau}
+    aim, halfway = math.sqrt(100 - goal), math.sqrt(low * high)
+    if len(root) < 2:
+        return min(low * 1.04, halfway)
+    one, other = sorted(root, key=lambda factor: abs(root[factor] - aim))[:2]
+    slope = (root[other] - root[one]) / (other - one)
+    guess = one + (aim - root[one]) / slope if slope < 0 else halfway
+    return min(guess if low <= guess <= high else halfway, low * 2)
 
 
 def _size(

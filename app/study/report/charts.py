@@ -14,12 +14,17 @@ from app.study.replay import Outcome
 from app.study.report import series
 from app.study.report.sweep import Sweep
 from app.study.runs import StrategyName
+from app.study.sizing import supply_kva
 from app.study.study import Study
 
 Outcomes = Mapping[StrategyName, Outcome]
 
 _INK, _MUTED, _GRID = "#17212b", "#5b6773", "#e6eaee"
-_PHASE_COLOURS = ("#2160e6", "#dd6508", "#078a69")
+_PHASE_LINES: tuple[dict[str, Any], ...] = (  # widths differ, so that equal phases all show
+    {"color": "#2160e6", "width": 5},
+    {"color": "#f08a2c", "width": 3},
+    {"color": "#078a69", "width": 1.6},
+)
 COLOURS = {
     "pxa": "#0b5fd0",
     "pxa-paper": "#6fb1f5",
@@ -54,7 +59,7 @@ def energy_by_phase(study: Study, outcomes: Outcomes) -> Any:
     )
     for column, name in enumerate(titles, 1):
         hourly = series.mean_kwh_by_hour(study, outcomes[name])
-        for phase, colour, kwh in zip(PHASES, _PHASE_COLOURS, hourly, strict=True):
+        for phase, line, kwh in zip(PHASES, _PHASE_LINES, hourly, strict=True):
             trace = go.Scatter(
                 x=list(range(25)),
                 y=[*kwh, kwh[-1]],
@@ -62,11 +67,11 @@ def energy_by_phase(study: Study, outcomes: Outcomes) -> Any:
                 legendgroup=phase,
                 showlegend=column == 1,
                 mode="lines",
-                line={"color": colour, "width": 2.5, "shape": "hv"},
+                line=line | {"shape": "hv"},
                 hovertemplate="%{y:.1f} kWh",
             )
             figure.add_trace(trace, row=1, col=column)
-    figure.update_xaxes(title="Hour of the day", range=[0, 24], dtick=6, ticksuffix=":00")
+    figure.update_xaxes(title="Hour of the day", range=[0, 24], dtick=6)
     figure.update_yaxes(rangemode="tozero")
     figure.update_yaxes(title="Mean energy in the hour, kWh", col=1)
     return _styled(figure)
@@ -84,12 +89,16 @@ def demand_met_by_limit(sweep: Sweep, target: float) -> Any:
             name=name,
             mode="lines" if name == "bound" else "lines+markers",
             line={"color": COLOURS[name]} | dotted,
-            hovertemplate="%{y:.2f}% at %{x:.1f} kW",
+            customdata=[factor * supply_kva(sweep.study.site) for factor in curve],
+            hovertemplate="%{y:.2f}% at %{x:.1f} kW a line, %{customdata:.1f} kVA",
         )
         figure.add_trace(trace)
     guide = {"color": _MUTED, "width": 1, "dash": "dash"}
     figure.add_hline(
-        target, line=guide, annotation_text=f"{target:g}%", annotation_position="top left"
+        target,
+        line=guide,
+        annotation_text=f" target {target:g}%",
+        annotation_position="bottom left",
     )
     if min(sweep.curves["bound"]) / 1.5 <= 1 <= max(sweep.curves["bound"]) * 1.25:
         figure.add_vline(
@@ -134,11 +143,12 @@ def _with_weeks(figure: Any) -> Any:
 def _styled(figure: Any) -> Any:
     figure.update_layout(
         template="none",
-        height=420,
-        margin={"l": 60, "r": 12, "t": 30, "b": 50},
+        height=440,
+        margin={"l": 60, "r": 12, "t": 64, "b": 50},
         font={"family": "system-ui, sans-serif", "size": 13, "color": _INK},
         legend={"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"},
         hovermode="x unified",
+        bargap=0.35,
         bargroupgap=0.08,
     )
     figure.update_annotations(font={"size": 13, "color": _MUTED})
