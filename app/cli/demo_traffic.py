@@ -21,7 +21,7 @@ from app.study.visits import Visit
 
 PLACES_LEFT = 4  # for the person who is trying the demo
 
-_PARKING_S = 120
+_PARKING_S = 60
 _TICK_REAL_S = 0.5
 _METER_REAL_S = 5
 

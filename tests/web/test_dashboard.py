@@ -29,7 +29,7 @@ def test_lines_balance_and_what_is_wrong(open_garage, visitor):
     http.park("bc-1", max_kw=3.328, energy_kwh=30)
     page = visitor.dashboard(http)
     expect(page.locator("#clock")).to_have_text("Mon 8:00 AM")
-    expect(page.locator("#circuits .line")).to_have_text(["a16 A", "b27.7 A", "c16 A"])
+    expect(page.locator(".line-load")).to_have_text(["a16 A", "b27.7 A", "c16 A"])
     expect(page.locator("#balance-verdict")).to_have_text("50% balanced")
     expect(page.locator("#alerts")).to_have_text("1 car will fall short: bc-1 by 3.4 kWh.")
     expect(page.locator("#cars tbody tr").first).to_contain_text("3.4 kWh short")
@@ -85,10 +85,10 @@ def test_setting_and_lifting_a_limit(open_garage, visitor):
     dialog(page).get_by_label("At most").fill("10")
     press(dialog(page), "Set limit")
     expect(page.locator("#circuits")).to_contain_text("main: 10 A a line until 10:00 AM")
-    expect(page.locator("#circuits .line")).to_have_text(["a10 A", "b10 A", "c0 A"])
+    expect(page.locator(".line-load")).to_have_text(["a10 A", "b10 A", "c0 A"])
     assert ok(http.get("/limits"))["limits"][0]["until"] == at(120)
     press(page, "Lift")
-    expect(page.locator("#circuits .line")).to_have_text(["a32 A", "b32 A", "c0 A"])
+    expect(page.locator(".line-load")).to_have_text(["a32 A", "b32 A", "c0 A"])
 
 
 def test_making_and_revoking_a_key(open_garage, visitor):

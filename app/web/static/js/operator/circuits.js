@@ -52,5 +52,5 @@ function lineRow({ circuit, side, line, max_a, amps: [drawn], limit_a: [limit] }
     "aria-valuetext": `${amps(drawn)} of ${amps(limit)}`,
     "data-tone": tone,
   });
-  return h("p.line", { "data-tone": tone }, h("span", line), bar, h("span", amps(drawn)));
+  return h("p.line-load", { "data-tone": tone }, h("span", line), bar, h("span", amps(drawn)));
 }

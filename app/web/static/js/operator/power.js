@@ -90,10 +90,11 @@ function areas(series, planned) {
   });
 }
 
+// No <b> in this text: Plotly would set a style attribute for it, which the policy forbids.
 function hoverLine(series) {
   const text = (step) =>
     [
-      `<b>${when(step.from)}${step.from >= now() ? ", planned" : ""}: ${kw(sum(step.kw))}</b>`,
+      `${when(step.from)}${step.from >= now() ? ", planned" : ""}: ${kw(sum(step.kw))}`,
       ...PHASES.map((phase, index) => `${phase.toUpperCase()}  ${kw(step.kw[index])}`),
     ].join("<br>");
   return {
@@ -158,7 +159,7 @@ function layout(start, end, idle) {
       rangemode: "tozero",
       gridcolor: token("rule"),
       ticksuffix: " kW",
-      nticks: 5,
+      nticks: 7,
       visible: !idle,
       ticklabelstandoff: 6,
     },

@@ -23,7 +23,7 @@ export function setZone(timeZone) {
 export const setNow = (moment) => (nowMs = Date.parse(moment));
 export const now = () => nowMs;
 
-export const timeOfDay = (moment) => formats.clock.format(new Date(moment));
+export const timeOfDay = (moment) => formats.clock.format(new Date(moment)).replace(" ", "\u00a0");
 export const hourOfDay = (moment) => formats.hour.format(new Date(moment));
 export const weekdayAndTime = (moment) => formats.weekday.format(new Date(moment));
 export const dateAndTime = (moment) => formats.date.format(new Date(moment));
