@@ -55,7 +55,7 @@ class HttpDay:
                 moments = [visit.departure for _, visit in self.cars.values()]
                 moments += [waiting[0].arrival] if waiting else []
                 next_step = (self.site.step_at(self.now) + 1) * self.site.step_s
-                self.now = min(next_step, *moments) if self.cars else min(moments)
+                self.now = min(next_step, *moments) if await self.is_busy() else min(moments)
                 await self.call("POST", "/clock", to=iso(self.now))
                 await self.after_clock(is_step=self.now == next_step)
                 for slot in [
@@ -66,10 +66,19 @@ class HttpDay:
                     await self.arrive(waiting.popleft())
                 await self.settle()
         demand_kwh = sum(visit.energy_kwh for visit in self.visits)
-        return {"delivered_percent": round(100 * self.delivered_kwh / demand_kwh, 2)}
+        return {
+            "delivered_kwh": round(self.delivered_kwh, 2),
+            "delivered_percent": round(100 * self.delivered_kwh / demand_kwh, 2),
+        }
 
     async def call(self, method, path, **body):
         return (await self.http.request(method, path, json=body or None)).raise_for_status().json()
+
+    async def is_busy(self):
+        return any(row["kw"] for row in await self.rows())
+
+    async def rows(self):
+        return (await self.call("GET", "/schedule"))["sessions"]
 
     async def arrive(self, visit):
         wish = {"energy_kwh": visit.energy_kwh, "departure": iso(visit.departure)}
@@ -77,12 +86,9 @@ class HttpDay:
         if reply.status_code == 409:
             return
         session = reply.raise_for_status().json()
-        if slot := next((slot for slot in session["slots"] if self.is_empty(slot)), None):
+        if slot := next((slot for slot in session["slots"] if slot not in self.cars), None):
             self.cars[slot] = session["id"], visit
             await self.plug_in(slot, session["id"], visit)
-
-    def is_empty(self, slot):
-        return slot not in self.cars
 
     async def plug_in(self, slot, session_id, visit):
         await self.call("POST", f"/sessions/{session_id}/plug-in", slot=slot)
@@ -152,7 +158,7 @@ class ChargerDay(HttpDay):
             self.settling_s.append(time.monotonic() - began)
 
     async def is_behind(self):
-        rows = (await self.call("GET", "/schedule"))["sessions"]
+        rows = await self.rows()
         wanted_a = {row["slot"]: self.site.to_amps(row["setpoint_kw"]) for row in rows}
         return any(
             abs(charger.limit_a(number) - wanted_a.get(charger.slots[number - 1], 0)) > 0.101
@@ -180,6 +186,9 @@ class BadDay(ChargerDay):
             odds = {"accept": 96, "hush": 2, "ignore": 2}
             charger.conduct = self.conduct(charger, odds, [0.05, 0.1, 0.2, 0.4, 2.5])
         self.droppers = chargers[2::6]
+
+    async def is_busy(self):
+        return self.back_at or await super().is_busy()
 
     def conduct(self, charger, odds, lags_s):
         dice = random.Random(f"{self.dice.random()} {charger.name}")

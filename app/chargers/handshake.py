@@ -1,7 +1,7 @@
 """Who may open a charger's socket, and in which version of OCPP."""
 
 import base64
-import binascii
+import logging
 
 from starlette.responses import Response
 from starlette.websockets import WebSocket
@@ -15,6 +15,8 @@ from app.store.errors import Unavailable
 
 _VERSIONS = {"ocpp2.0.1": v201.VERSION, "ocpp1.6": v16.VERSION}
 _NO_KEY = "Sign in with HTTP Basic: the charger's id, and a charger key that names it."
+
+log = logging.getLogger(__name__)
 
 
 async def admit(socket: WebSocket, name: str, service: Service, switchboard: Switchboard) -> None:
@@ -42,7 +44,7 @@ async def _key(socket: WebSocket, name: str, service: Service) -> Key | None:
     try:
         # A charger's id may hold a colon, and a key never does.
         user, _, secret = base64.b64decode(encoded).decode().rpartition(":")
-    except (binascii.Error, ValueError):
+    except ValueError:
         return None
     key = await service.verify(secret) if scheme.lower() == "basic" and user == name else None
     return key if isinstance(key, Key) and (key.role, key.charger) == ("charger", name) else None
@@ -52,4 +54,6 @@ async def _refuse(
     socket: WebSocket, outcome: str, code: int, cause: str, headers: dict[str, str]
 ) -> None:
     metrics.HANDSHAKES.labels(outcome).inc()
+    name = socket.path_params["name"][:100]
+    log.warning("a charger was refused", extra={"charger": name, "outcome": outcome})
     await socket.send_denial_response(Response(cause, code, headers, "text/plain"))

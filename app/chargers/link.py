@@ -88,7 +88,7 @@ class Link:
         except (WebSocketDisconnect, RuntimeError, OSError):
             self.close(status.WS_1001_GOING_AWAY, "")
         except Exception:
-            log.exception("The link to charger %r failed", self.name)
+            log.exception("a link failed", extra={"site": self.site.id, "charger": self.name})
             self.close(status.WS_1011_INTERNAL_ERROR, "internal error")
 
     async def _listen(self, submit: Submit, now: Now) -> None:
@@ -161,6 +161,9 @@ class Link:
             trouble = "refused"
         if isinstance(order, SetLimit):
             metrics.PROFILES.labels(self.site.id, trouble or "accepted").inc()
+            if trouble:
+                about = {"site": self.site.id, "charger": self.name, "outcome": trouble}
+                log.warning("a profile was not accepted", extra=about)
         return Answered(order, trouble)
 
     async def _call(self, action: str, payload: Payload, within_s: float) -> Payload | Trouble:

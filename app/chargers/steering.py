@@ -84,6 +84,8 @@ class Steering:
             for name, bay in self._bays.items()
             if (limit := pinned_limit(bay.charger, bay.connector, bay.slot))
         }
+        if released := self._state.pinned_kw.keys() - pinned.keys():
+            self._forget_false_switches(released)
         controller.pin_slots(
             {name: min(stairs.at(limit, self._now), MAX_CAR_KW) for name, limit in pinned.items()}
         )
@@ -93,6 +95,15 @@ class Steering:
             bay.find_session()
         controller.settle()
         return pinned
+
+    def _forget_false_switches(self, released: set[str]) -> None:
+        """A switch that never reached a car must not make it wait for its next turn."""
+        for name, bay in self._bays.items():
+            session, transaction = bay.session(), bay.connector.transaction
+            if session and transaction:
+                never_ran = not (session.setpoint_kw or transaction.energy_kwh)
+                if never_ran or name in released:
+                    session.switched_at = None
 
     def _transaction_limits(self) -> dict[str, Stairs]:
         """What the car in each slot should be allowed."""

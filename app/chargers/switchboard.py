@@ -115,11 +115,14 @@ class _Board:
     async def serve(self, link: Link, protocol: str) -> None:
         self.links[link.token] = link
         metrics.LINKS.labels(self._site_id).inc()
+        about = {"site": self._site_id, "charger": link.name, "protocol": protocol}
+        log.info("a charger connected", extra=about)
         try:
             await link.run(Connected(protocol), partial(self._submit, link), self._service.now)
         finally:
             del self.links[link.token]
             metrics.LINKS.labels(self._site_id).dec()
+            log.info("a charger disconnected", extra=about)
             self.wake.set()
 
     def _submit(self, link: Link, report: Report) -> asyncio.Future[None]:

@@ -18,6 +18,7 @@ from app.site.spec import MAX_ENERGY_KWH
 
 _ENDED_KEPT = 50  # for each connector
 _EARLIEST_S = 3600  # a car that comes longer than this before its driver is due is another's
+_CLOCK_STEP_S = 120  # a charger may set its clock back by this much when it hears ours
 _SHORTEST_MEAN_S = 50
 # A meter's error, and for power also a supply that is above its nominal voltage
 _SLACK_A, _SLACK_OF_CURRENT, _SLACK_OF_POWER = 0.5, 1.02, 1.1
@@ -43,6 +44,8 @@ class Bay:
                 self._end(transaction)
                 self.connector.unstopped = transaction
             self.connector.draw = Draw()
+        elif transaction and not status.outage:
+            transaction.bygone = False
         self.connector.status = status
 
     def take_metered(self, report: Metered) -> None:
@@ -117,9 +120,8 @@ class Bay:
             self._end(running)
             connector.unstopped = running
         status = connector.status
-        bygone = bool(
-            status and status.name == "Available" and _is_before(report.stamp, status.stamp)
-        )
+        free_since = status.stamp if status and status.name == "Available" else None
+        bygone = _is_before(report.stamp, free_since and free_since - _CLOCK_STEP_S)
         profile = Profile(unsure=stairs.highest(*unsure) if unsure else None)
         connector.transaction = Transaction(name, report.stamp, report.stamp, bygone, profile)
         connector.draw = Draw()
@@ -183,7 +185,7 @@ class Bay:
         if _is_before(sample.stamp, draw.stamp) and sample.stamp == at:
             return  # replayed; a stamp that `at` does not follow is from a clock gone wrong
         allowed_kw = stairs.at(self.connector.most_allowed(self.slot), at - seconds)
-        if seconds or at < draw.lowered_at:
+        if at - seconds < draw.lowered_at:
             allowed_kw = max(allowed_kw, draw.earlier_limit_kw)
         if at >= draw.lowered_at:
             draw.earlier_limit_kw = 0.0

@@ -328,3 +328,17 @@ async def test_a_whole_charge_on_the_real_clock(start):
     assert (await bench.session(a.session))["delivered_kwh"] == pytest.approx(
         charge.got_kwh, abs=0.001
     )
+
+
+async def test_a_car_that_waited_for_a_slow_charger_does_not_lose_its_turn(start, monkeypatch):
+    bench = await start(min_a=6)
+    b, a = await bench.charger("ab-2"), await bench.charging("ab-1")
+    await bench.wait(1800)
+    await a.drain()
+    monkeypatch.setattr(steering, "PATIENCE_S", 0.3)
+    a.awake.clear()
+    urgent = await bench.park(b, **URGENT)
+    await bench.shows("ab-1", lambda c: not c["steerable"])
+    assert (await bench.session(urgent))["setpoint_kw"] == 0
+    a.awake.set()
+    await until(lambda: b.limit_a() > 25)

@@ -251,3 +251,12 @@ async def test_a_transaction_whose_meter_values_all_come_with_its_end(bench):
     await a.wire.call(action, stop | {"meterValue": start["meterValue"] + stop["meterValue"]})
     [session] = await bench.sessions()
     assert (session["state"], session["delivered_kwh"]) == ("ended", pytest.approx(2.5))
+
+
+async def test_a_replayed_charge_does_not_use_up_a_waiting_drivers_session(bench):
+    waiting = await bench.call("POST", "/sessions")
+    a, old = await bench.charger(waiting["slots"][0]), Charge(1, 0, 0, 0)
+    reply = await a.wire.call(*a.dialect.start(old, 5000, iso(bench.now() - 7200)))
+    old.transaction = old.transaction or reply["transactionId"]
+    await a.wire.call(*a.dialect.addressed(old, a.dialect.stop(old, 9000, iso(bench.now() - 60))))
+    assert (await bench.session(waiting["id"]))["state"] == "assigned"
