@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import httpx
@@ -20,6 +20,12 @@ import numpy as np
 import psutil
 import yaml
 
+from app.cli.serve import load_sites
+from app.control.events import Arrival
+from app.service.clock import RealClock
+from app.service.keeper import Work
+from app.service.service import Service
+from app.service.sessions import open_session
 from app.store.embedded import embedded_postgres
 from app.study.example import example_text
 from benchmarks import fleet_audit
@@ -56,9 +62,8 @@ class Drivers:
                 turn += 1
 
     async def park(self, site_id: str) -> str | None:
-        wish = {"energy_kwh": self.dice.uniform(5, 30), "duration_hours": self.dice.uniform(3, 9)}
         began = time.perf_counter()
-        reply, retried = await self.post(f"/sessions?site={site_id}", wish)
+        reply, retried = await self.post(f"/sessions?site={site_id}", _wish(self.dice))
         if reply.status_code == 409:
             self.turned_away += 1
             return None
@@ -68,10 +73,6 @@ class Drivers:
         reply, _ = await self.post(f"/sessions/{session['id']}/plug-in", {"slot": slot})
         self.acknowledged[reply.raise_for_status().json()["id"]] = slot
         return session["id"]
-
-    async def fill(self, site_ids: list[str]) -> None:
-        for site_id in site_ids * PARKED_AT_FIRST:
-            await self.park(site_id)
 
     async def rush(self, site_ids: list[str], per_s: float, until: float) -> None:
         """Poisson arrivals, none of which waits for the one before."""
@@ -125,14 +126,26 @@ class Fleet:
         headers = self.replicas[0].http.headers
         async with httpx.AsyncClient(headers=headers, timeout=PATIENCE_S, trust_env=False) as http:
             drivers = Drivers(self.replicas, http)
-            await asyncio.gather(*(drivers.fill(self.site_ids[n::2]) for n in range(2)))
-            drivers.latencies()
+            drivers.acknowledged.update(self.fill(drivers.dice))
             figures = {"capacity": await self.capacity(drivers), "steps": await self.quiet_step()}
             figures["memory"] = {
                 "one_empty_site_mb": self.idle_mb,
                 "replica_mb": max(map(_megabytes, self.replicas)),
             }
             return figures | {"faults": await self.faults(drivers)}
+
+    def fill(self, dice: random.Random) -> list[tuple[str, str]]:
+        """Parks the early cars, with one commit for each site. Gives their ids and slots."""
+
+        def park_all(work: Work) -> list[tuple[str, str]]:
+            slots = dice.sample(list(work.controller.site.slots), PARKED_AT_FIRST)
+            cars = (open_session(work, Arrival(**_wish(dice), slot=slot)) for slot in slots)
+            return [(car.session.id, car.session.slot) for car in cars]
+
+        with closing(
+            Service(self.url, load_sites([self.folder / "sites"]), RealClock())
+        ) as service:
+            return [car for site in self.site_ids for car in service.write(site, park_all).result]
 
     async def capacity(self, drivers: Drivers) -> dict:
         """Whole visits as fast as four clients can send them, between two steps."""
@@ -206,6 +219,10 @@ def ten_thousand_sites(figures: dict, options: argparse.Namespace) -> dict:
         "busy_cores": round(cpu_ms / 1000, 1),
         "mb_per_site_and_replica": round(per_site_mb, 2),
     }
+
+
+def _wish(dice: random.Random) -> dict:
+    return {"energy_kwh": dice.uniform(5, 30), "duration_hours": dice.uniform(3, 9)}
 
 
 async def _until_second(second: float) -> None:

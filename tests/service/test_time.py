@@ -1,6 +1,7 @@
 import asyncio
 import time
 
+import psycopg
 import pytest
 from prometheus_client import REGISTRY
 
@@ -114,3 +115,18 @@ def test_a_machines_clock_that_leaps_ahead_and_back_books_no_energy(make_service
         assert state.now == pytest.approx(true_time() + error_s, abs=100)
         assert state.sessions[car].delivered_kwh < 0.2
         assert state.sessions[car].setpoint_kw == pytest.approx(6.656)
+
+
+def test_a_site_that_another_replica_holds_is_stepped_once_it_is_free(make_service, database_url):
+    clock = SettableClock()
+    service = make_service(make_site(id="held"), make_site(), clock=clock)
+
+    async def scenario():
+        with psycopg.connect(database_url) as other_replica:
+            other_replica.execute("SELECT FROM sites WHERE id = 'held' FOR UPDATE")
+            clock.shows += 300
+            await until(lambda: service.read("test").state.now == clock.shows)
+            assert service.read("held").state.now == MONDAY_8AM
+        await until(lambda: service.read("held").state.now == clock.shows)
+
+    while_running(scenario, service)
