@@ -48,8 +48,7 @@ def routes_only() -> FastAPI:
         title="phasewise",
         version=version("phasewise"),
         description=reference.DESCRIPTION,
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,  # `reference` serves the document and its page
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
         middleware=[Middleware(Observed), Middleware(Bounded), Middleware(schedule.Shortcut)],

@@ -16,7 +16,7 @@ _CALLERS_KEPT = 50_000
 class Rates:
     operator_per_s: float | None = None
     entry_per_s: float | None = 30
-    session_per_s: float | None = 10
+    session_per_s: float | None = 30
     public_per_minute: float = 10  # arrivals with no key, from one address
     public_site_per_minute: float = 60  # and from all addresses together
     streams: int = 2000

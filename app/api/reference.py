@@ -4,8 +4,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter, FastAPI
-from fastapi.responses import FileResponse, HTMLResponse, Response
+from fastapi import APIRouter, FastAPI, Request
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, Response
 
 from app.api import examples
 from app.api.problems import Problem, ProblemDocument
@@ -39,6 +39,12 @@ _POLICY = (
 _ASSETS = ("favicon-32x32.png", "swagger-ui.css", "swagger-ui-bundle.js")
 
 router = APIRouter(include_in_schema=False)
+
+
+@router.get("/openapi.json")
+def document(request: Request) -> Response:
+    """Not async: making the document would hold up the event loop."""
+    return JSONResponse(request.app.openapi())
 
 
 @router.get("/docs")
