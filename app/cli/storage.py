@@ -1,5 +1,6 @@
 """The options that say where the data is, shared by every command that needs the database."""
 
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -52,5 +53,10 @@ def opened(data_dir: Path | None, database_url: str | None, *, create: bool) -> 
     folder = data_dir or DEFAULT_DATA_DIR
     if not (create or database_url or has_database(folder)):
         raise UserError(f"{folder} holds no database; give the service's --data-dir or its URL")
-    with database_url_for(data_dir, database_url) as url, closing(Database(url)) as database:
-        yield database
+    # Taken like Ctrl-C, so that a server which was started for this command is stopped.
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with database_url_for(data_dir, database_url) as url, closing(Database(url)) as database:
+            yield database
+    finally:
+        signal.signal(signal.SIGTERM, usual)
