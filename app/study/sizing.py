@@ -107,15 +107,15 @@ def rounded(factor: float) -> float:
 
 
 def _crossing(curve: Curve, goal: float, low: float, high: float) -> float:
-    """By a secant on the shortfall's square root, which falls about evenly as the supply grows."""
+    """By a secant through the two results nearest the goal, or else by halving."""
     plateau = max(curve.values()) - (100 - _ALL)  # points up there say nothing of the slope
-    root = {f: math.sqrt(100 - percent) for f, percent in curve.items() if percent < plateau}
-    aim, halfway = math.sqrt(100 - goal), math.sqrt(low * high)
-    if len(root) < 2:
+    rising = [factor for factor, percent in curve.items() if percent < plateau]
+    halfway = math.sqrt(low * high)
+    if len(rising) < 2:
         return min(low * 1.04, halfway)
-    one, other = sorted(root, key=lambda factor: abs(root[factor] - aim))[:2]
-    slope = (root[other] - root[one]) / (other - one)
-    guess = one + (aim - root[one]) / slope if slope < 0 else halfway
+    one, other = sorted(rising, key=lambda factor: abs(curve[factor] - goal))[:2]
+    slope = (curve[other] - curve[one]) / (other - one)
+    guess = one + (goal - curve[one]) / slope if slope > 0 else halfway
     return min(guess if low <= guess <= high else halfway, low * 2)
 
 

@@ -47,8 +47,9 @@ def delivered_percent(stays: Sequence[Stay]) -> float:
 def totals(site: Site, strategy: str, outcome: Outcome) -> dict[str, Any]:
     """The fields that `--json` prints for one strategy."""
     stays = outcome.stays
-    parked = sorted((stay for stay in stays if stay.slot), key=lambda s: delivered_percent([s]))
-    short = [stay for stay in stays if _is_short(stay)]
+    parked = [stay for stay in stays if stay.slot]
+    short = [stay for stay in stays if stay.demand_kwh - stay.delivered_kwh > _SERVED_WITHIN_KWH]
+    least = sorted((stay for stay in short if stay.slot), key=lambda s: delivered_percent([s]))
     peak_kwh = max(map(sum, outcome.phase_kwh.values()), default=0.0)
     figures: dict[str, Any] = {
         "strategy": strategy,
@@ -61,8 +62,8 @@ def totals(site: Site, strategy: str, outcome: Outcome) -> dict[str, Any]:
         "peak_kw": round(peak_kwh * 3600 / QUARTER_S, 3),
         "turned_away": len(stays) - len(parked),
         "fully_served_percent": round(100 * (1 - len(short) / len(stays)), 3),
-        "least_served_percent": round(delivered_percent(parked[:1] or stays), 3),
-        "least_served": [_car(site, stay) for stay in parked[:_LEAST_SERVED] if _is_short(stay)],
+        "least_served_percent": round(delivered_percent(least[:1] or parked or stays), 3),
+        "least_served": [_car(site, stay) for stay in least[:_LEAST_SERVED]],
         "pauses_per_session": round(sum(stay.pauses for stay in stays) / max(len(parked), 1), 3),
         "fallbacks": outcome.fallbacks,
     }
@@ -78,10 +79,6 @@ def totals(site: Site, strategy: str, outcome: Outcome) -> dict[str, Any]:
             "mean_price": money.mean_price and round(money.mean_price, 6),
         }
     return figures
-
-
-def _is_short(stay: Stay) -> bool:
-    return stay.demand_kwh - stay.delivered_kwh > _SERVED_WITHIN_KWH
 
 
 def _car(site: Site, stay: Stay) -> dict[str, Any]:

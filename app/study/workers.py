@@ -45,12 +45,16 @@ class Workers:
 
 def _run_apart(tasks: Sequence[Task[T]], processes: int, tick: Tick) -> list[T]:
     context = multiprocessing.get_context("spawn")  # a fork would copy the progress bar's locks
+    for library in ("OPENBLAS", "OMP", "MKL"):  # each worker has one core, so threads only fight
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     done = context.Value("q", 0)
     lifeline, our_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(processes, context, _start_worker, (done, lifeline))
     # Leaving closes our end first, so that Ctrl-C or one task's error stops the rest at once.
     with pool, lifeline, our_end:
         futures = [pool.submit(_run_task, task) for task in tasks]
+        # The pool notices the death of its newest worker only after one more submission.
+        pool.submit(int)
         pending, told = set(futures), 0
         while pending:
             finished, pending = wait(pending, _POLL_S, FIRST_EXCEPTION)

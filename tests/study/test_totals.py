@@ -35,6 +35,13 @@ def test_a_car_that_was_turned_away_counts_as_demand_but_not_as_least_served():
     assert "bill" not in figures
 
 
+def test_a_car_that_wanted_next_to_nothing_is_not_the_least_served():
+    visit = Visit(MONDAY_8AM, MONDAY_8AM + 3600, 4)
+    stays = [Stay(visit, 4, 4, "ab-1"), Stay(visit, 1e-7, 0, "ab-2")]
+    figures = totals(make_site(), "pxa", Outcome(stays))
+    assert (figures["least_served_percent"], figures["least_served"]) == (100, [])
+
+
 def test_with_no_energy_there_is_no_mean_price():
     outcome = Outcome([Stay(Visit(MONDAY_8AM, MONDAY_8AM + 60, 1), 1)])
     figures = totals(make_site(tariff=TARIFF), "pxa", outcome)

@@ -47,9 +47,14 @@ _RANKS = {
 NAMEABLE = tuple(_NAMES)[:9]
 _TIMES = ("arrival", "departure", "stated_departure")
 _TIME_SUFFIX = re.compile("(dateandtime|datetime|timestamp|time|date|datum|zeit|at|dt)$")
-_UNITS = ("kwh", "mwh", "wh", "kw", "w", "utc", "gmt", "local")
-_SPANS = ("hours", "hrs", "h", "minutes", "mins", "min", "seconds", "secs", "sec", "s")
-_NOT_THE_ENERGY = re.compile("price|cost|per|rate|meter|battery|capacity|max|request|stated")
+_UNITS_OF = {
+    **dict.fromkeys(_TIMES, ("utc", "gmt", "local")),
+    **dict.fromkeys(("energy_kwh", "stated_energy_kwh"), ("kwh", "mwh", "wh")),
+    "max_kw": ("kw", "w"),
+    "duration": ("hours", "hrs", "h", "minutes", "mins", "min", "seconds", "secs", "sec", "s"),
+}
+_UNITS = {unit for units in _UNITS_OF.values() for unit in units}
+_NOT_THE_ENERGY = re.compile("price|cost|per|rate|meter|start|end$|stop|battery|max|request|stated")
 
 
 @dataclass(frozen=True)
@@ -102,9 +107,10 @@ def find_table(
     if any(other != number for other, _, _ in whole):
         notes.append("Several sheets hold sessions; only the first was read.")
     _refuse_rivals(layout, named)
-    # Columns that are given by number need no header, so a first row with a digit is a session.
+    # Columns that are given by number need no header, so a first row with a date is a session.
     header = heads[number][index].cells
-    has_header = not re.search(r"\d\d", layout["arrival"][0].text)
+    by_number = named.get("arrival", "")[:1].isdecimal()
+    has_header = not (by_number and re.search(r"\d\d", layout["arrival"][0].text))
     rows = chain(heads[number][index + has_header :], tables[number])
     return layout, header, [row for row in rows if not has_header or row.cells != header]
 
@@ -115,7 +121,7 @@ def _heading(index: int, text: str) -> Heading:
     plain = re.sub(r"(?i)[km]wh|utc|gmt", lambda unit: f" {unit[0].lower()} ", plain)
     plain = re.sub(r"(?<=[a-z])(?=K[wW]$|Wh$|Hours$|Minutes$|Seconds$)", " ", plain).lower()
     words = re.findall(r"[a-z0-9]+", plain)
-    unit = next((word for word in words if word in _UNITS + _SPANS), None)
+    unit = next((word for word in words if word in _UNITS), None)
     # Flattened JSON has paths for names; remarks in brackets are no part of a name.
     last = re.split(r"(?<=\w)[./](?=\s?[a-z_]{3})", re.sub(r"[(\[].*?[)\]]", "", plain))
     flattened = re.search(r"items|inputs|column\d", last[0])
@@ -128,13 +134,11 @@ def _rank(field: str, heading: Heading) -> int | None:
     ranks, name = _RANKS[field], heading.name
     if field in _TIMES and name not in ranks:
         name = _TIME_SUFFIX.sub("", name)
-    if field in _TIMES and heading.unit in _SPANS:
+    if heading.unit and heading.unit not in _UNITS_OF.get(field, _UNITS):
         return None
-    if field == "energy_kwh" and name not in ranks and heading.unit in ("kwh", "wh", "mwh"):
+    if field == "energy_kwh" and name not in ranks and heading.unit:
         is_other = _NOT_THE_ENERGY.search(name) or "/" in heading.text
         return None if is_other else len(ranks) + (name not in ("", "delivered", "total"))
-    if field == "energy_kwh" and heading.unit == "kw":
-        return None
     return ranks.get(name)
 
 

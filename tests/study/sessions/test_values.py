@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from app.site.errors import UserError
 from app.study.sessions.columns import parse_columns
 from app.study.sessions.slots import match_slots
+from app.study.visits import Visit
 from tests.sites import make_site
 
 HEADER = "arrival;departure;energy_kwh"
@@ -65,6 +66,7 @@ def test_every_spelling_of_a_time(read, typed):
             "Start Date;Start Time;End Date;End Time;Total kWh",
             "14/03/2025;15:30;14/03/2025;23:00;5",
         ),
+        ("Start;End;Start kWh;End kWh;Max kWh;Used kWh", f"{STAY};100;105;60;5"),
         ("Date;From;To;kWh", "2025-03-14;3:30 PM;11:00 PM;5"),
         ("Plug-in time;Duration (min);Energy (Wh)", "2025-03-14 15:30;450;5000"),
         ("Start;Total Duration (hh:mm:ss);Energy__kWh_", "2025-03-14 15:30;7:30:00;5"),
@@ -82,7 +84,7 @@ def test_every_spelling_of_a_time(read, typed):
 )
 def test_common_exports(read, header, row):
     [visit] = read(table(row, header=header)).visits
-    assert (visit.arrival, visit.departure, visit.energy_kwh) == (ARRIVAL, ARRIVAL + 27_000, 5)
+    assert visit == Visit(ARRIVAL, ARRIVAL + 27_000, 5)
 
 
 @pytest.mark.parametrize(
