@@ -28,7 +28,7 @@ from app.store.errors import Unavailable
 
 T = TypeVar("T")
 
-MAX_CLOCK_MOVE_DAYS = 400  # while a session is open, since every step on the way is run
+MAX_CLOCK_MOVE_DAYS = 62  # while a car wants energy, since every step on the way is run
 LAST_MOMENT = 32_503_680_000.0  # the year 3000
 _CLOCK_TOPIC = "clock"
 
@@ -205,9 +205,10 @@ class Service:
             raise Conflict("to", "the clock can be set only when serving with --clock manual")
         if not to < LAST_MOMENT:
             raise Invalid("to", "must lie before the year 3000")
-        busy = any(keeper.latest.state.sessions for keeper in self._keepers.values())
-        if busy and to > self.clock.now() + MAX_CLOCK_MOVE_DAYS * 86_400:
-            cause = f"may lie {MAX_CLOCK_MOVE_DAYS} days ahead at most while a session is open"
+        cars = (car for one in self._keepers.values() for car in one.read().state.sessions.values())
+        far = to > self.clock.now() + MAX_CLOCK_MOVE_DAYS * 86_400
+        if far and any(car.wants_energy for car in cars):
+            cause = f"may lie {MAX_CLOCK_MOVE_DAYS} days ahead at most while a car wants energy"
             raise Invalid("to", cause)
         with self.database.transaction() as connection:
             if sites.move_clock(connection, to) > to + 1e-3:  # times are shown rounded
