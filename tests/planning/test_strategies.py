@@ -7,10 +7,10 @@ import pytest
 from app.planning.paper import gurobi
 from app.planning.problem import Cars
 from app.planning.strategies import make_strategy
-from app.planning.strategy import Option
+from app.planning.strategy import Arrivals, Option
 from app.site.errors import UserError
 from app.site.spec import OnlineStrategy
-from tests.planning.paper.cases import choices_for
+from tests.planning.paper.cases import choices_for, problem_of
 
 
 def arrivals(steps=4):
@@ -109,3 +109,18 @@ make_strategy("pxa"), make_strategy("uniform")
 print(*{"cvxpy", "gurobipy", "pyscipopt"} & set(sys.modules))
 """)
     assert said == "\n"
+
+
+@pytest.mark.parametrize("solver", ["auto", "ecos"])
+@pytest.mark.parametrize(
+    ("car", "scale"),
+    [(Cars.of(0, 5, 0, 0, 4), 1), (Cars.of(0, 5, 9, 6, 8), 1), (Cars.of(0, 5, 9, 0, 4), 0)],
+    ids=["wants nothing", "comes after the horizon", "lines are shut"],
+)
+def test_a_car_that_can_get_nothing_still_gets_a_place(solver, car, scale):
+    pytest.importorskip("ecos")
+    options = [Option(0, 5, 0), Option(1, 5, 1)]
+    case = Arrivals(problem_of(car.take(slice(0)), scale=scale), car, options, turn=0, seed=0)
+    strategy = make_strategy("pxa-paper", solver)
+    assert strategy.place(case).options == [1]
+    assert strategy.schedule(case.placed([1])).max() < 1e-6
