@@ -3,7 +3,7 @@
 from app.api.fields import Answer, Time, stamp
 from app.chargers import stairs
 from app.chargers.faults import OFFLINE, Kind, faults
-from app.chargers.ledger import Charger, Connector
+from app.chargers.ledger import Charger
 from app.chargers.steering import pinned_limit
 from app.site.model import Site, Slot
 
@@ -79,7 +79,7 @@ def _connector(
 ) -> ChargerConnector:
     if charger is None or number > len(charger.connectors):
         return ChargerConnector(connector=number, slot=slot.id)
-    connector: Connector = charger.connectors[number - 1]
+    connector = charger.connectors[number - 1]
 
     def amps(kw: float | None) -> float | None:
         return None if kw is None else round(site.to_amps(kw), 3)

@@ -52,6 +52,7 @@ class Transaction:
     id: str
     started_stamp: float | None  # None when the charger's clock was not set
     last_stamp: float | None
+    lag_s: float = 0.0  # how far its first stamp lay behind our clock
     bygone: bool = False  # replayed after the connector was already reported free again
     profile: Profile = field(default_factory=Profile)
     session: str | None = None
@@ -67,7 +68,7 @@ class Draw:
     """The last measure of what a connector delivers."""
 
     kw: float | None = None
-    stamp: float | None = None
+    at: float = 0.0
     excessive: bool = False
     # A sample from before the last lowering is judged by the highest limit since the one before.
     lowered_at: float = 0.0

@@ -90,21 +90,14 @@ class Bay:
                 session = controller.arrive(str(uuid.uuid4()), Arrival(slot=self.slot.id))
             transaction.session = session.id
             if not adopted:
-                transaction.base_kwh = self._take_back_guess(session) - transaction.energy_kwh
+                transaction.base_kwh = (
+                    controller.start_metering(session.id) - transaction.energy_kwh
+                )
 
     def session(self) -> Session | None:
         """The transaction's session, while that is open."""
         transaction = self.connector.transaction
         return self.controller.state.sessions.get((transaction and transaction.session) or "")
-
-    def _take_back_guess(self, session: Session) -> float:
-        """Nothing has flowed before the transaction, and that says nothing about the car."""
-        metered_kwh = session.reading.energy_kwh if session.reading else 0.0
-        if session.delivered_kwh > metered_kwh:
-            self.controller.record_readings([MeterReading(session.id, metered_kwh)])
-            session.appetite = None
-            self.controller.replan()
-        return metered_kwh
 
     def _begin_if_new(self, name: str, report: Metered) -> None:
         connector, running = self.connector, self.connector.transaction
@@ -123,7 +116,11 @@ class Bay:
         free_since = status.stamp if status and status.name == "Available" else None
         bygone = _is_before(report.stamp, free_since and free_since - _CLOCK_STEP_S)
         profile = Profile(unsure=stairs.highest(*unsure) if unsure else None)
-        connector.transaction = Transaction(name, report.stamp, report.stamp, bygone, profile)
+        now = self.controller.state.now
+        lag_s = max(now - (report.stamp or now), 0.0)
+        connector.transaction = Transaction(
+            name, report.stamp, report.stamp, lag_s, bygone, profile
+        )
         connector.draw = Draw()
         self.find_session(adopted=adopted)
 
@@ -182,21 +179,24 @@ class Bay:
         else:
             return
         at = self._moment(sample.stamp)
-        if _is_before(sample.stamp, draw.stamp) and sample.stamp == at:
-            return  # replayed; a stamp that `at` does not follow is from a clock gone wrong
+        if at < draw.at <= self.controller.state.now:
+            return
         allowed_kw = stairs.at(self.connector.most_allowed(self.slot), at - seconds)
         if at - seconds < draw.lowered_at:
             allowed_kw = max(allowed_kw, draw.earlier_limit_kw)
         if at >= draw.lowered_at:
             draw.earlier_limit_kw = 0.0
-        draw.kw, draw.stamp = min(kw, most_kw), min(sample.stamp or at, at)
+        draw.kw, draw.at = min(kw, most_kw), at
         draw.excessive = kw > allowed_kw * slack + site.to_kw(_SLACK_A)
 
     def _moment(self, stamp: float | None) -> float:
         """The service's time for a charger's stamp: now, unless it lies within the session."""
         now, session = self.controller.state.now, self.session()
-        since = (session and session.plugged_at) or now
-        return stamp if stamp and since <= stamp <= now else now
+        transaction = self.connector.transaction
+        if not (stamp and transaction and session and session.plugged_at):
+            return now
+        moment = stamp + transaction.lag_s
+        return moment if session.plugged_at <= moment <= now else now
 
 
 def _session_kwh(transaction: Transaction, kwh: float) -> float:

@@ -260,3 +260,26 @@ async def test_a_replayed_charge_does_not_use_up_a_waiting_drivers_session(bench
     old.transaction = old.transaction or reply["transactionId"]
     await a.wire.call(*a.dialect.addressed(old, a.dialect.stop(old, 9000, iso(bench.now() - 60))))
     assert (await bench.session(waiting["id"]))["state"] == "assigned"
+
+
+@pytest.mark.parametrize("clock_error_s", [-3600, -40, 3600])
+async def test_the_books_follow_a_meter_whose_clock_is_off(bench, clock_error_s):
+    a = await bench.unplugged("ab-1")
+    a.clock_error_s = clock_error_s
+    await a.connect(bench.url)
+    session = await bench.park(a)
+    await until(a.held)
+    await a.reaches(32)
+    for _ in range(3):
+        await bench.wait(1800)
+        await a.report()
+    assert await delivered_kwh(bench, session) == pytest.approx(9.984)
+
+
+async def test_a_sample_that_comes_late_counts_as_of_its_own_time(bench):
+    a = await bench.charging("ab-1")
+    await bench.wait(900)
+    taken = a.time()
+    await bench.wait(900)
+    await a.send_samples({"value": REGISTER_WH + 1600}, time=taken)
+    assert await delivered_kwh(bench, a.session) == pytest.approx(1.6 + 1.664)

@@ -1,7 +1,7 @@
 """What a simulated charger says, in each version of OCPP."""
 
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from app.chargers.simulated.holdings import Payload
 
@@ -19,7 +19,7 @@ class Charge:
     max_a: float
     got_kwh: float = 0.0
     transaction: str | None = None
-    sequence: int = field(default=0, repr=False)
+    sequence: int = 0
 
 
 @dataclass(frozen=True)
