@@ -44,6 +44,11 @@ def watch(site: Site, session: Session, reading: Reading, now: float) -> None:
             session.appetite = Appetite(max_kw, now + _SLOW_RETRY_S)
 
 
+def start_afresh(session: Session, now: float) -> None:
+    session.appetite = None
+    session.watched_from = Reading(now, session.delivered_kwh), offered_kwh(session, now)
+
+
 def retry(site: Site, session: Session, now: float) -> bool:
     """Offers a car more again once its time is up; true if it did."""
     appetite = session.appetite

@@ -162,6 +162,18 @@ class Controller:
             elif session.id in state.plan.cars and change_kwh > 1e-4:
                 state.plan = replace(state.plan, good_until=state.now)
 
+    def start_metering(self, session_id: str) -> float:
+        """For a charger that only now lets a plugged-in car draw. Returns the kWh that stand.
+
+        Takes back what the books assumed since the last reading, and holds it against no one.
+        """
+        session = self._session(session_id)
+        kwh = session.reading.energy_kwh if session.reading else 0.0
+        self.record_readings([MeterReading(session_id, kwh)])
+        appetite.start_afresh(session, self.state.now)
+        self.replan()
+        return kwh
+
     # The site
 
     def add_limit(self, limit: Limit) -> Limit:

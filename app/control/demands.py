@@ -11,6 +11,7 @@ from app.site.model import Site
 
 # Above 4, since on a full line one kW less for a phase can buy two more for each of the others.
 _PRIORITY_WEIGHT = 10.0
+_PROMPT_S = 60
 
 
 def rolling_h(site: Site) -> float:
@@ -44,6 +45,9 @@ def top_rate_kw(site: Site, session: Session) -> float:
 def window(site: Site, session: Session, now: float) -> tuple[float, float]:
     """From when until when a car is planned to be present."""
     start, end = max(session.arrival, now), session.departure
+    if session.state == "assigned" and now > session.arrival + _PROMPT_S:
+        # Power kept for a driver who may never come is lost. Plugging in makes a new plan anyway.
+        start = (site.step_at(now) + 1) * site.step_s
     if session.departure_guessed or end <= now:
         end = max(end, start + 3600 * rolling_h(site))
     return start, end
@@ -58,6 +62,9 @@ def as_cars(site: Site, sessions: Sequence[Session], now: float) -> Cars:
         need_kwh = max(session.energy_kwh - session.delivered_kwh, 0)
         if session.energy_guessed:
             need_kwh = max(need_kwh, max_kw * rolling_h(site))
+        # Asking for more than the stay could ever hold earns no larger share.
+        had_room_kwh = max(max_kw * (start - session.arrival) / 3600 - session.delivered_kwh, 0)
+        need_kwh = min(need_kwh, had_room_kwh + max_kw * max(end - start, 0) / 3600)
         weight = _PRIORITY_WEIGHT if session.priority else 1.0
         group, demand_kwh = slot.group if slot else 0, session.delivered_kwh + need_kwh
         start_h, end_h = (start - now) / 3600, (end - now) / 3600

@@ -151,8 +151,8 @@ class Planner:
 
 def _tidied(problem: Problem, kw: Floats) -> Floats:
     """A solver's rates with the noise snapped to their bounds, and none above a car's need."""
-    if kw.shape != problem.hours.shape:
-        raise ValueError("the schedule has the wrong shape")
+    if kw.shape != problem.hours.shape or not np.isfinite(kw).all():
+        raise ValueError("the schedule is not one number for each car and block")
     max_kw = problem.cars.max_kw[:, None]
     kw = np.where(np.abs(kw - max_kw) < _NOISE_KW / 10, max_kw, kw)
     kw = np.where((np.abs(kw) < _NOISE_KW) | (problem.hours == 0), 0, kw)

@@ -50,6 +50,10 @@ def price_changes(site: Site, state: SiteState, start: float, end: float) -> tup
     return moments, prices
 
 
+def price_now(site: Site, state: SiteState) -> float:
+    return float(np.nan_to_num(price_changes(site, state, state.now, state.now + 1)[1][0]))
+
+
 def mean_prices(moments: Floats, prices: Floats, edges: Floats) -> Floats:
     """The mean price between each two `edges`, which lie at or after the first moment."""
     knots = np.append(moments, max(edges[-1], moments[-1]) + 1)

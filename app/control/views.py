@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from app.control import books, demands
+from app.control.prices import price_now
 from app.control.state import Session, SiteState
 from app.control.supply import line_limits_kw
 from app.planning.problem import Floats
@@ -26,12 +27,14 @@ Status = Literal[
 ]
 
 _SHORT_ABOVE_KWH = 0.005  # less is the solver's tolerance
+_READY_WITHIN_KWH = 0.05  # a far block may spread so little over hours
 
 
 @dataclass(frozen=True)
 class Progress:
     status: Status
     delivered_kwh: float
+    cost: float
     planned_kwh: float  # by departure, with what is already delivered
     shortfall_kwh: float
     ready_at: float | None  # when the plan meets the demand; None if it never does, or has
@@ -56,7 +59,9 @@ class Schedule:
 
 def progress(site: Site, state: SiteState, session: Session, now: float | None = None) -> Progress:
     """`now` may lie after `state.now`; the car is then taken to have followed its setpoint."""
-    delivered_kwh = session.delivered_kwh + books.drawn_kwh(session, max((now or 0) - state.now, 0))
+    since_kwh = books.drawn_kwh(session, max((now or 0) - state.now, 0))
+    delivered_kwh = session.delivered_kwh + since_kwh
+    cost = session.cost + (since_kwh * price_now(site, state) if since_kwh else 0)
     owed_kwh = max(session.energy_kwh - session.delivered_kwh, 0)
     coming_kwh, ready_at = _outlook(site, state, session, owed_kwh)
     if owed_kwh - coming_kwh < _SHORT_ABOVE_KWH:
@@ -64,7 +69,7 @@ def progress(site: Site, state: SiteState, session: Session, now: float | None =
     planned_kwh = max(session.delivered_kwh + coming_kwh, delivered_kwh)
     shortfall_kwh = 0.0 if session.energy_guessed else max(session.energy_kwh - planned_kwh, 0)
     status = _status(site, state, session, delivered_kwh)
-    return Progress(status, delivered_kwh, planned_kwh, round(shortfall_kwh, 9), ready_at)
+    return Progress(status, delivered_kwh, cost, planned_kwh, round(shortfall_kwh, 9), ready_at)
 
 
 def session_kw(site: Site, state: SiteState, session: Session) -> Floats:
@@ -126,13 +131,13 @@ def _outlook(
         spans = [(*demands.window(site, session, state.now), session.setpoint_kw)]
     else:
         spans = []
-    coming_kwh = 0.0
+    coming_kwh, ready_at = 0.0, None
     for since, until, kw in spans:
         kwh = kw * max(until - since, 0) / 3600
-        if kwh and coming_kwh + kwh > owed_kwh - _SHORT_ABOVE_KWH:
-            return owed_kwh, min(since + 3600 * (owed_kwh - coming_kwh) / kw, until)
+        if kwh and ready_at is None and coming_kwh + kwh > owed_kwh - _READY_WITHIN_KWH:
+            ready_at = min(since + 3600 * (owed_kwh - coming_kwh) / kw, until)
         coming_kwh += kwh
-    return coming_kwh, None
+    return coming_kwh, ready_at
 
 
 def _status(site: Site, state: SiteState, session: Session, delivered_kwh: float) -> Status:

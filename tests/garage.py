@@ -1,0 +1,70 @@
+"""A controller with shorthand for tests, and physics of the tests' own."""
+
+import cmath
+import math
+from itertools import count
+
+from app.control import views
+from app.control.controller import Controller
+from app.control.events import Arrival, MeterReading
+from app.control.planner import Planner
+from app.control.state import SiteState
+from tests.sites import MONDAY_8AM, make_site
+
+FULL_KW = 6.656
+HOUR = 3600
+
+_ANGLE = {"ab": 30, "bc": -90, "ca": 150}
+
+
+def line_amps(site, kw_by_slot, circuit="main"):
+    """The currents on lines a, b and c of a circuit, by Kirchhoff's law."""
+    current = dict.fromkeys("abc", 0j)
+    for name, kw in kw_by_slot.items():
+        slot = site.slots[name]
+        if circuit in site.circuits[slot.circuit].path:
+            amps = cmath.rect(site.to_amps(kw), math.radians(_ANGLE[slot.phase]))
+            current[slot.phase[0]] += amps
+            current[slot.phase[1]] -= amps
+    return [abs(amps) for amps in current.values()]
+
+
+class Garage:
+    """Every method leaves the controller settled."""
+
+    def __init__(self, site=None, *, start=MONDAY_8AM, strategy=None, history=None, **keys):
+        self.site = site or make_site(**keys)
+        self.planner = Planner(self.site, strategy=strategy, history=history)
+        self.state = SiteState(start)
+        self.controller = Controller(self.planner, self.state)
+        self._ids = count(1)
+
+    def do(self, event, *args, **keywords):
+        result = getattr(self.controller, event)(*args, **keywords)
+        self.controller.settle()
+        return result
+
+    def arrive(self, kwh=None, hours=None, slot=None, **more):
+        request = Arrival(kwh, duration_hours=hours, slot=slot, **more)
+        return self.do("arrive", f"car-{next(self._ids)}", request)
+
+    def park(self, kwh=None, hours=None):
+        session = self.arrive(kwh, hours)
+        return self.do("plug_in", session.id, session.slot)
+
+    def wait(self, *, minutes=0, hours=0):
+        self.do("advance", self.state.now + 60 * minutes + HOUR * hours)
+
+    def read(self, session, kwh, *, minutes_ago=0):
+        reading = MeterReading(session.id, kwh, self.state.now - 60 * minutes_ago)
+        self.do("record_readings", [reading])
+
+    def progress(self, session):
+        return views.progress(self.site, self.state, session)
+
+    def plan_kw(self, session):
+        return views.session_kw(self.site, self.state, session).tolist()
+
+    def amps(self, circuit="main"):
+        setpoints = {session.slot: session.setpoint_kw for session in self.state.sessions.values()}
+        return line_amps(self.site, setpoints, circuit)
