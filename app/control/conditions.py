@@ -63,8 +63,8 @@ def expire(site: Site, state: SiteState, since: float) -> bool:
     return bool(ended) or any(since < moment <= state.now for moment in silences)
 
 
-def set_back(state: SiteState, now: float) -> None:
-    """Follows a clock that was set back. What was stamped by it moves too, and no energy does."""
+def follow_clock(state: SiteState, now: float) -> None:
+    """Follows a clock that was set, either way. What it stamped moves too, and no energy does."""
     back_s = state.now - now
     state.now = now
     for name, load in state.site_loads.items():

@@ -39,7 +39,7 @@ class Controller:
         """Moves to `now` in one go: the books follow the setpoints in force. For a real clock."""
         state = self.state
         if now < state.now - _CLOCK_JITTER_S:
-            conditions.set_back(state, now)
+            conditions.follow_clock(state, now)
             self.replan()
         if now <= state.now:
             return

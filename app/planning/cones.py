@@ -10,7 +10,6 @@ from scipy.sparse import csc_array
 from app.planning.problem import Floats, Ints, SolverError
 
 TIME_LIMIT_S = 5.0
-_TOLERANCE = 1e-6
 
 _EQUAL, _AT_MOST, _CONE = range(3)
 
@@ -75,7 +74,7 @@ class ConeProgram:
             self.put(self.at_most(upper), each, columns, 1.0)
         return zeros
 
-    def solve(self, tolerance: float = _TOLERANCE) -> Answer:
+    def solve(self, tolerance: float) -> Answer:
         equal, at_most, in_cones = self._heights
         offsets = [0, equal, equal + at_most]
         cones = [clarabel.ZeroConeT(equal), clarabel.NonnegativeConeT(at_most)]

@@ -1,51 +1,74 @@
 """Demand charges as rows of a cone program, with the cars that are expected counted in."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from app.planning.cones import ConeProgram
+from app.planning.cones import ConeProgram, Rows
 from app.planning.lines import Draws
 from app.planning.lumps import classes_by
-from app.planning.problem import Cars, Ints, Problem
+from app.planning.problem import Cars, Ints, PeakCharge, Problem
 
-# The month's peak is set on a busy day, not a mean one.
-_BUSY_DAY = 1.0
+_LAST_HOURS = 2.0  # of a stay, in which a car is taken to have no slack left
+_SURPRISE = 1.5  # standard deviations of the number of arrivals within so many hours of a block
+_RISK_PER_KWH = 1.5  # of leaving no room at all for a surprise; the widest gap in price counts 1
 
 
 def add_peak_charges(
-    program: ConeProgram, problem: Problem, draws: Draws, expected: Cars | None
+    program: ConeProgram, problem: Problem, draws: Draws, car: Ints, expected: Cars | None
 ) -> None:
+    """`car` says whose each draw is."""
     if not problem.peak_charges:
         return
     column, block = draws.column, draws.block
     if expected:
         later_column, later_block = _add_expected(program, problem, expected)
         column, block = np.append(column, later_column), np.append(block, later_block)
-    blocks = len(problem.value_per_kwh)
+    late = problem.cars.end_h[car] - problem.middle_h[draws.block] < _LAST_HOURS
     for charge in problem.peak_charges:
         rise = program.variables(np.array([charge.per_kw]))
         program.between(rise)
-        totals = program.at_most(np.full(blocks, charge.paid_kw))
-        counted = charge.blocks[block]
-        program.put(totals, block[counted], column[counted], 1.0)
-        program.put(totals, np.arange(blocks), np.repeat(rise, blocks), -1.0)
+        _under_peak(program, charge, rise, column, block)
+        if expected:
+            # A car with no slack cannot make way, so a surprise on top of it sets a new peak.
+            rigid = _under_peak(program, charge, rise, draws.column[late], draws.block[late])
+            _add_reserve(program, problem, rigid, expected)
+
+
+def _under_peak(
+    program: ConeProgram, charge: PeakCharge, rise: Ints, column: Ints, block: Ints
+) -> Rows:
+    """One row for each block, which holds these variables' sum within the month's peak."""
+    blocks, counted = len(charge.blocks), charge.blocks[block]
+    totals = program.at_most(np.full(blocks, charge.paid_kw))
+    program.put(totals, block[counted], column[counted], 1.0)
+    program.put(totals, np.arange(blocks), np.repeat(rise, blocks), -1.0)
+    return totals
+
+
+def _add_reserve(program: ConeProgram, problem: Problem, totals: Rows, expected: Cars) -> None:
+    """Rewards room that is kept under the peak: most for the first kW, and none past a surprise."""
+    nearby = np.abs(expected.start_h[:, None] - problem.middle_h) < _LAST_HOURS
+    surprise_kw = _SURPRISE * np.sqrt(expected.weight @ nearby) * expected.max_kw.mean()
+    block = np.flatnonzero(surprise_kw)
+    worth_per_kw = _RISK_PER_KWH * np.diff(problem.edges_h)[block]
+    kept = program.variables(-worth_per_kw, worth_per_kw / surprise_kw[block])
+    program.between(kept)
+    program.put(totals, block, kept, 1.0)
 
 
 def _add_expected(program: ConeProgram, problem: Problem, expected: Cars) -> tuple[Ints, Ints]:
     """Each class's mean power in each block. Their phases are unknown, so no line counts them."""
-    expected = replace(expected, weight=expected.weight * _BUSY_DAY)
-    label = classes_by((expected.start_h, 8), (expected.end_h - expected.start_h, 2))
-    _, member_of = np.unique(label, return_inverse=True)
+    stay_h = expected.end_h - expected.start_h
+    label = classes_by((expected.start_h, 8), (stay_h, 2))
+    member = (label == np.unique(label)[:, None]) * expected.weight
     hours, length_h = problem.with_cars(expected).hours, np.diff(problem.edges_h)
     # A stay that reaches past the last block needs only its share of the energy within it.
-    need_kwh = expected.need_kwh * hours.sum(axis=1) / (expected.end_h - expected.start_h)
-    member = (member_of == np.arange(member_of.max() + 1)[:, None]) * expected.weight
+    need_kwh = expected.need_kwh * hours.sum(axis=1) / stay_h
     most_kw = member @ (np.minimum(expected.max_kw[:, None] * hours, need_kwh[:, None]) / length_h)
 
-    kind, block = np.nonzero(most_kw > 1e-6)
+    kind, block = np.nonzero(most_kw)
     cost_per_kwh = problem.value_per_kwh.max() - problem.value_per_kwh
     power = program.variables((cost_per_kwh * length_h)[block])
     program.between(power, most_kw[kind, block])
+    # A hair less than the need, since a class with no slack would leave the solver no room.
     program.put(program.at_most(-0.999 * member @ need_kwh), kind, power, -length_h[block])
     return power, block

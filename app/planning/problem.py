@@ -98,6 +98,10 @@ class Problem:
         first = np.maximum(self.cars.start_h[:, None], self.edges_h[:-1])
         return np.where(last - first > 1e-9, last - first, 0.0)
 
+    @property
+    def middle_h(self) -> Floats:
+        return (self.edges_h[:-1] + self.edges_h[1:]) / 2
+
     def with_cars(self, cars: Cars) -> Self:
         return replace(self, cars=cars)
 

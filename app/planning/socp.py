@@ -16,6 +16,7 @@ _FAIRNESS = 0.05
 _BARE_SHARE = 0.25
 _BARE_WORTH = 4.0
 _SMALLEST_DEMAND_KWH = 0.1
+_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,8 @@ def solve_socp(problem: Problem, expected: Cars | None = None) -> Solution:
     top = float(problem.value_per_kwh.max())
     cost_per_kwh = cars.weight[car] * (top - problem.value_per_kwh[block])
     if problem.urgency_per_h:
-        middle_h = (problem.edges_h[:-1] + problem.edges_h[1:]) / 2
         urgency = problem.urgency_per_h / (1 + cars.slack_h / 2)
-        cost_per_kwh += urgency[car] * np.minimum(middle_h, 24)[block]
+        cost_per_kwh += urgency[car] * np.minimum(problem.middle_h, 24)[block]
 
     program = ConeProgram()
     rate = program.variables(cost_per_kwh * present_h)
@@ -55,8 +55,8 @@ def solve_socp(problem: Problem, expected: Cars | None = None) -> Solution:
     _add_shortfalls(program, problem, books, wanted_kwh, top)
     draws = Draws(rate, cars.group[car], block, most_kw)
     lines = add_lines(program, problem, draws)
-    add_peak_charges(program, problem, draws, expected)
-    answer = program.solve()
+    add_peak_charges(program, problem, draws, car, expected)
+    answer = program.solve(_TOLERANCE)
 
     kw = np.zeros(hours.shape)
     kw[car, block] = np.clip(answer.x[rate], 0, most_kw)
@@ -68,9 +68,9 @@ def _add_shortfalls(
 ) -> None:
     """Lets each car fall short of `wanted_kwh`, at a cost that spreads shortfalls fairly."""
     cars, fair = problem.cars, bool(problem.urgency_per_h)
-    cost = cars.weight * worth_per_kwh
-    curvature = _FAIRNESS * worth_per_kwh / np.maximum(cars.demand_kwh, _SMALLEST_DEMAND_KWH)
-    shortfall = program.variables(cost, curvature * fair)
+    curvature = fair * _FAIRNESS * worth_per_kwh / np.maximum(cars.demand_kwh, _SMALLEST_DEMAND_KWH)
+    lost_kwh = cars.need_kwh - wanted_kwh
+    shortfall = program.variables(cars.weight * worth_per_kwh + curvature * lost_kwh, curvature)
     program.between(shortfall)
     program.put(books, np.arange(len(cars)), shortfall, 1.0)
 

@@ -99,7 +99,7 @@ class Keeper:
             return controller
         if (leap := self._clock.leap) and snapshot.state.now <= leap.start + _CLOCKS_DIFFER_S:
             controller.tick(leap.start)
-            conditions.set_back(controller.state, leap.end)  # it moves stamps either way
+            conditions.follow_clock(controller.state, leap.end)
             controller.replan()
         controller.tick(self._clock.now())
         return controller
