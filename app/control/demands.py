@@ -35,13 +35,6 @@ def steerable(state: SiteState) -> list[Session]:
     ]
 
 
-def top_rate_kw(site: Site, session: Session) -> float:
-    """The most that a car is planned to draw. A session with no slot yet has only its own limit."""
-    slot = site.slots.get(session.slot)
-    rate_kw = min(slot.max_kw if slot else site.fastest_kw, session.max_kw or math.inf)
-    return min(rate_kw, session.appetite.max_kw) if session.appetite else rate_kw
-
-
 def window(site: Site, session: Session, now: float) -> tuple[float, float]:
     """From when until when a car is planned to be present."""
     start, end = max(session.arrival, now), session.departure
@@ -56,15 +49,16 @@ def window(site: Site, session: Session, now: float) -> tuple[float, float]:
 def as_cars(site: Site, sessions: Sequence[Session], now: float) -> Cars:
     rows = []
     for session in sessions:
-        slot = site.slots.get(session.slot)
+        slot = site.slots.get(session.slot)  # none while the session is being placed
         start, end = window(site, session, now)
-        max_kw = top_rate_kw(site, session)
+        rated_kw = min(slot.max_kw if slot else site.fastest_kw, session.max_kw or math.inf)
+        max_kw = min(rated_kw, session.appetite.max_kw) if session.appetite else rated_kw
         need_kwh = max(session.energy_kwh - session.delivered_kwh, 0)
         if session.energy_guessed:
             need_kwh = max(need_kwh, max_kw * rolling_h(site))
         # Asking for more than the stay could ever hold earns no larger share.
-        had_room_kwh = max(max_kw * (start - session.arrival) / 3600 - session.delivered_kwh, 0)
-        need_kwh = min(need_kwh, had_room_kwh + max_kw * max(end - start, 0) / 3600)
+        had_room_kwh = max(rated_kw * (start - session.arrival) / 3600 - session.delivered_kwh, 0)
+        need_kwh = min(need_kwh, had_room_kwh + rated_kw * max(end - start, 0) / 3600)
         weight = _PRIORITY_WEIGHT if session.priority else 1.0
         group, demand_kwh = slot.group if slot else 0, session.delivered_kwh + need_kwh
         start_h, end_h = (start - now) / 3600, (end - now) / 3600

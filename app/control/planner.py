@@ -14,7 +14,7 @@ from app.control.state import CarPlan, Plan, Session, SiteState
 from app.control.supply import line_limits_kw
 from app.planning.baselines import BASELINES
 from app.planning.problem import Cars, Floats, Ints, Problem
-from app.planning.safety import SafetyCheck
+from app.planning.safety import SafetyCheck, UnsafePlan
 from app.planning.simple import best_alone, shared_evenly
 from app.planning.strategies import make_strategy
 from app.planning.strategy import Arrivals, Option, Placement, Strategy
@@ -23,7 +23,8 @@ from app.site.model import Site, Slot
 
 T = TypeVar("T")
 
-_LONGEST_FOLLOWED_BLOCK_S = 1800
+_LONGEST_FOLLOWED_BLOCK_S = 3600
+_LONGEST_FOLLOWED_BY_PRICE_S = 600  # the cars that were expected either come or do not
 _NOISE_KW = 1e-3
 
 
@@ -114,7 +115,11 @@ class Planner:
             return self._checked(state, Draft(sessions, edges, problem, kw))
 
         def simple() -> Plan:
-            return self._checked(state, Draft(sessions, edges, problem, shared_evenly(problem)))
+            kw = shared_evenly(problem)
+            try:
+                return self._checked(state, Draft(sessions, edges, problem, kw))
+            except UnsafePlan:  # no power always passes, and a write must never fail on its plan
+                return self._checked(state, Draft(sessions, edges, problem, 0 * kw))
 
         plan, fault = _guarded(journal, "schedule", solved, simple)
         if fault or self.strategy.as_printed:
@@ -142,7 +147,12 @@ class Planner:
             for session, rates in zip(sessions, kw.tolist(), strict=True)
         }
         # A coarse block is a sketch: it is planned again in detail before its time comes.
-        coarse = np.diff(edges) > max(_LONGEST_FOLLOWED_BLOCK_S // site.step_s, 1)
+        longest_s = (
+            _LONGEST_FOLLOWED_BY_PRICE_S
+            if draft.problem.peak_charges
+            else _LONGEST_FOLLOWED_BLOCK_S
+        )
+        coarse = np.diff(edges) > max(longest_s // site.step_s, 1)
         last = edges[-1] if exact or not coarse.any() else edges[coarse.argmax()]
         if any(demands.is_open_ended(session, state.now) for session in sessions):
             last = min(last, edges[0] + max(int(1800 * demands.rolling_h(site)) // site.step_s, 1))

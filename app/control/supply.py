@@ -73,7 +73,8 @@ def supply_for(site: Site, fixed_by_slot_kw: Mapping[str, float], limit_kw: Floa
             needed_kw[rows[name, "secondary"]][own_kw >= limit_kw[rows[above, "secondary"]]] = (
                 np.inf
             )
-        if circuit.primary:
+        # Fixed load may already pass a secondary limit, which then no longer bounds the primary.
+        if circuit.primary and not any(fixed_by_slot_kw.values()):
             primary_kw = needed_kw[rows[name, "primary"]]
             primary_kw[primary_kw * circuit.primary.turns_ratio >= 2 * own_kw.max(axis=0)] = np.inf
     kept = np.isfinite(needed_kw).any(axis=1) & wiring.weights.any(axis=1)

@@ -9,8 +9,9 @@ from app.control.state import SiteState
 from app.planning.problem import Cars, Floats, Ints
 from app.site.model import Site
 
-_GROWTH = 1.5  # of a block's distance from now, over the block before it
 _MANY_CARS = 60
+# For up to so many cars: an edge's distance over the last one's, and that ratio for a departure.
+_GRAINS = ((6, 1.5, 1.0), (_MANY_CARS, 1.5, 1.12), (200, 2.0, 1.3), (math.inf, 2.5, 1.5))
 
 
 def every_step(site: Site, state: SiteState, cars: Cars) -> Ints:
@@ -36,12 +37,12 @@ def growing_blocks(site: Site, state: SiteState, cars: Cars, moments: Iterable[f
     """
     ends = _steps_ahead(site, state, cars.end_h, up=True)
     last = int(ends.max(initial=1))
-    nearness = 1.0 if len(cars) <= 6 else 1.12 if len(cars) <= _MANY_CARS else 1.4
+    growth, nearness = next(grain for most, *grain in _GRAINS if len(cars) <= most)
     edges = [0, 1]
-    for end in [*np.unique(ends).tolist(), None]:
-        while math.ceil(edges[-1] * _GROWTH) * 1.2 < (end or 0):
-            edges.append(math.ceil(edges[-1] * _GROWTH))
-        if end and end > edges[-1] * nearness:
+    for end in np.unique(ends).tolist():
+        while math.ceil(edges[-1] * growth) * 1.2 < end:
+            edges.append(math.ceil(edges[-1] * growth))
+        if end > edges[-1] * nearness:
             edges.append(end)
     if len(cars) <= _MANY_CARS:
         edges += _steps_ahead(site, state, cars.start_h, up=False).tolist()

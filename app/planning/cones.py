@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import clarabel
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array
 
 from app.planning.problem import Floats, Ints, SolverError
 
@@ -32,6 +31,17 @@ class Answer:
     def duals(self, rows: Rows) -> Floats:
         first = self._offsets[rows.kind] + rows.first
         return self._duals[first : first + rows.count]
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """What Clarabel reads of a SciPy CSC matrix. It reads lists much faster than arrays."""
+
+    shape: tuple[int, int]
+    indptr: list[int]
+    indices: list[int]
+    data: list[float]
+    has_canonical_format = True
 
 
 class ConeProgram:
@@ -71,7 +81,8 @@ class ConeProgram:
         each, zeros = np.arange(len(columns)), self.at_most(np.zeros(len(columns)))
         self.put(zeros, each, columns, -1.0)
         if upper is not None:
-            self.put(self.at_most(upper), each, columns, 1.0)
+            capped = np.flatnonzero(np.isfinite(upper))
+            self.put(self.at_most(upper[capped]), each[: len(capped)], columns[capped], 1.0)
         return zeros
 
     def solve(self, tolerance: float) -> Answer:
@@ -97,13 +108,15 @@ class ConeProgram:
         self._bounds[kind].append(bound)
         return rows
 
-    def _curvature_matrix(self) -> csc_array:
+    def _curvature_matrix(self) -> _Columns:
         curvature = np.concatenate(self._curvatures)
         curved = np.flatnonzero(curvature)
         starts = np.searchsorted(curved, np.arange(self._width + 1))
-        return csc_array((curvature[curved], curved, starts), shape=(self._width, self._width))
+        return _Columns(
+            (self._width, self._width), starts.tolist(), curved.tolist(), curvature[curved].tolist()
+        )
 
-    def _constraint_matrix(self, offsets: list[int]) -> csc_array:
+    def _constraint_matrix(self, offsets: list[int]) -> _Columns:
         row = np.concatenate([at + (offsets[r.kind] + r.first) for r, at, _, _ in self._entries])
         column = np.concatenate([columns for _, _, columns, _ in self._entries])
         entry, filled = np.empty(len(row)), 0
@@ -113,7 +126,9 @@ class ConeProgram:
         height = sum(self._heights)
         order = np.argsort(column * height + row)
         starts = np.searchsorted(column[order], np.arange(self._width + 1))
-        return csc_array((entry[order], row[order], starts), shape=(height, self._width))
+        return _Columns(
+            (height, self._width), starts.tolist(), row[order].tolist(), entry[order].tolist()
+        )
 
 
 def _settings(tolerance: float) -> "clarabel.DefaultSettings":

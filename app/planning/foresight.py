@@ -19,6 +19,7 @@ _EDGES_H = np.array([0, 0.5, 1, 2, 3, 4.5, 6, 7.5, 9, 10.5, 12, 15, 24])
 # A forecast is never exact, so a line that it nearly fills counts as dearer than an idle one.
 _CAUTION = 0.15
 _MOST_PARKED = 60  # more are planned in classes
+_MANY_OPTIONS = 20
 _TOLERANCE = 1e-4
 
 
@@ -45,7 +46,8 @@ def most_at_once(expected: Cars) -> float:
 def look_ahead(problem: Problem, car: Cars, options: list[Option], expected: Cars) -> Outlook:
     free = np.array([option.free for option in options], dtype=float)
     admitted = expected.take(np.cumsum(expected.weight) <= free.sum() - 1)  # first come, first in
-    classes = lumped(admitted, classes_by((admitted.need_kwh, 3), (admitted.start_h, 2)))
+    waves = 2 if len(options) <= _MANY_OPTIONS else 1
+    classes = lumped(admitted, classes_by((admitted.need_kwh, 3), (admitted.start_h, waves)))
     movable = _counted_once(car) + classes
 
     # One row for each movable car in each option, then the parked cars.

@@ -8,7 +8,7 @@ from app.planning.problem import Cars, Floats, Ints
 def lumped(cars: Cars, label: Ints) -> Cars:
     """One mean car for each label. Weights count cars here: a class's is its members' sum."""
     _, first, member_of = np.unique(label, return_index=True, return_inverse=True)
-    count = np.bincount(member_of, cars.weight)
+    count = np.bincount(member_of, cars.weight).astype(float)
 
     def mean(values: Floats) -> Floats:
         return np.bincount(member_of, cars.weight * values) / count

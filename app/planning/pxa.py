@@ -17,7 +17,7 @@ from app.planning.strategy import Arrivals, Option, Placement
 _TIE_KWH = 1e-3
 _HARMLESS_KWH = 0.02
 _SCARCE = 0.5  # an option is, with fewer free slots than this share of the expected cars
-_FILLS = 0.7  # the garage does, when expected cars take this share of its free slots
+_FILLS = 0.9  # the garage does, when expected cars take this share of its free slots
 _CARS_SOLVED_AT_MOST = 1000  # summed over an arrival's solves; it bounds the time on large sites
 
 _ONLY = "These are the only free places."

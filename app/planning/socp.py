@@ -17,6 +17,7 @@ _BARE_SHARE = 0.25
 _BARE_WORTH = 4.0
 _SMALLEST_DEMAND_KWH = 0.1
 _TOLERANCE = 1e-6
+_MANY_CARS = 200  # with more, the last digits are not worth their time
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,14 @@ def solve_socp(problem: Problem, expected: Cars | None = None) -> Solution:
 
     program = ConeProgram()
     rate = program.variables(cost_per_kwh * present_h)
-    program.between(rate, cars.max_kw[car])
+    program.between(rate, np.where(most_kw < cars.max_kw[car], np.inf, most_kw))
     books = program.equal(wanted_kwh)
     program.put(books, car, rate, present_h)
     _add_shortfalls(program, problem, books, wanted_kwh, top)
     draws = Draws(rate, cars.group[car], block, most_kw)
     lines = add_lines(program, problem, draws)
     add_peak_charges(program, problem, draws, car, expected)
-    answer = program.solve(_TOLERANCE)
+    answer = program.solve(_TOLERANCE * (1 if len(cars) <= _MANY_CARS else 30))
 
     kw = np.zeros(hours.shape)
     kw[car, block] = np.clip(answer.x[rate], 0, most_kw)

@@ -29,14 +29,14 @@ def test_a_small_car_leaves_scarce_places_to_the_large_cars_that_are_expected():
         {"ids": ids, "phase": phase, "circuit": "main", "max_a": 32}
         for phase, ids in [("bc", ["bc-1"]), ("ca", ["ca-1"]), ("ab", ["ab-1", "ab-2", "ab-3"])]
     ]
-    large = [PastVisit(FRIDAY_8AM + HOUR, FRIDAY_8AM + 7 * HOUR, 30)] * 3
+    large = [PastVisit(FRIDAY_8AM + HOUR, FRIDAY_8AM + 7 * HOUR, 30)] * 4
     results = []
     for history in (None, lambda since, until: large):
         garage = Garage(line_a=32, slots=slots, history=history)
         garage.arrive(2, 9, "ab-1")
         small = garage.park(2, 9)
         garage.wait(hours=1)
-        cars = [garage.park(30, 6) for _ in large]
+        cars = [garage.park(30, 6) for _ in range(3)]
         garage.wait(hours=6)
         results.append((small.phase, sum(car.delivered_kwh for car in cars)))
     assert results == [("bc", approx(46.1, abs=0.1)), ("ab", approx(69.2, abs=0.1))]
