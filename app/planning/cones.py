@@ -90,14 +90,18 @@ class ConeProgram:
         offsets = [0, equal, equal + at_most]
         cones = [clarabel.ZeroConeT(equal), clarabel.NonnegativeConeT(at_most)]
         cones += [clarabel.SecondOrderConeT(3)] * (in_cones // 3)
-        solution = clarabel.DefaultSolver(
+        program = (
             self._curvature_matrix(),
             np.concatenate(self._costs).tolist(),
             self._constraint_matrix(offsets),
             np.concatenate([bound for kind in self._bounds for bound in kind]).tolist(),
             cones,
-            _settings(tolerance),
-        ).solve()
+        )
+        # Refinement takes time, and only the rare ill-conditioned program needs it.
+        for refine in (False, True):
+            solution = clarabel.DefaultSolver(*program, _settings(tolerance, refine)).solve()
+            if str(solution.status) in ("Solved", "MaxTime"):
+                break
         if str(solution.status) not in ("Solved", "AlmostSolved"):
             raise SolverError(f"Clarabel stopped with {solution.status}")
         return Answer(np.array(solution.x), np.array(solution.z), offsets)
@@ -131,12 +135,12 @@ class ConeProgram:
         )
 
 
-def _settings(tolerance: float) -> "clarabel.DefaultSettings":
+def _settings(tolerance: float, refine: bool) -> "clarabel.DefaultSettings":
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.time_limit = TIME_LIMIT_S
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     settings.direct_solve_method = "qdldl"
     settings.presolve_enable = False
-    settings.iterative_refinement_enable = False
+    settings.iterative_refinement_enable = refine
     return settings
