@@ -74,22 +74,11 @@ def progress(site: Site, state: SiteState, session: Session, now: float | None =
 
 def session_kw(site: Site, state: SiteState, session: Session) -> Floats:
     """A car's rate in each step from the current one, up to the horizon, less trailing zeros."""
-    first = site.step_at(state.now)
-    kw = np.zeros(site.horizon_steps)
-    if car := state.plan.cars.get(session.id):
-        edges = np.clip(np.array(state.plan.edges) - first, 0, len(kw))
-        kw[edges[0] : edges[-1]] = np.repeat(car.kw, np.diff(edges))
-        kw[: max(site.step_at(car.start) - first, 0)] = 0
-        kw[max(math.ceil(car.end / site.step_s) - first, 0) if car.end > state.now else 0 :] = 0
-        kw *= session.wants_energy
-    if session.state == "plugged":
-        kw[0] = session.setpoint_kw
-    used = np.flatnonzero(kw)
-    return kw[: used[-1] + 1 if len(used) else 0]
+    return _rates_kw(site, state, [session])[session.id]
 
 
 def schedule(site: Site, state: SiteState) -> Schedule:
-    rates = {key: session_kw(site, state, session) for key, session in state.sessions.items()}
+    rates = _rates_kw(site, state, list(state.sessions.values()))
     steps = max([1, *map(len, rates.values())])
     group_kw = np.zeros((len(site.wiring.groups), steps))
     for slot, pinned_kw in state.pinned_kw.items():
@@ -110,6 +99,23 @@ def schedule(site: Site, state: SiteState) -> Schedule:
         for index, phase in enumerate(PHASES)
     }
     return Schedule(first * site.step_s, rates, phase_kw, lines)
+
+
+def _rates_kw(site: Site, state: SiteState, sessions: list[Session]) -> dict[str, Floats]:
+    first = site.step_at(state.now)
+    edges = np.clip(np.array(state.plan.edges or [first]) - first, 0, site.horizon_steps)
+    steps_in_block = np.diff(edges)
+    kw = np.zeros((len(sessions), max(edges[-1], 1)))
+    for row, session in zip(kw, sessions, strict=True):
+        car = state.plan.cars.get(session.id)
+        if car and car.end > state.now and session.wants_energy:
+            row[edges[0] : edges[-1]] = np.array(car.kw).repeat(steps_in_block)
+            row[: max(site.step_at(car.start) - first, 0)] = 0
+            row[math.ceil(car.end / site.step_s) - first :] = 0
+        if session.state == "plugged":
+            row[0] = session.setpoint_kw
+    lengths = ((kw != 0) * np.arange(1, kw.shape[1] + 1)).max(axis=1)
+    return {s.id: row[:length] for s, row, length in zip(sessions, kw, lengths, strict=True)}
 
 
 def _outlook(
