@@ -12,6 +12,9 @@ _HEADROOM = 1.12  # so that a car which wants more can show it
 _IDLE_KW = 0.1
 _TRIAL_A = 6  # the least that a real car starts on
 _IDLE_RETRY_S = 1800
+# A car that stops after a real charge is most likely full, and each trial costs the others.
+_REAL_CHARGE_KWH = 2.0
+_FULL_RETRY_S = 4 * 3600
 _SLOW_RETRY_S = 3600
 
 
@@ -34,14 +37,22 @@ def watch(site: Site, session: Session, reading: Reading, now: float) -> None:
         seconds = max(reading.at - switched_at, 3600 * offer_kwh / site.slots[session.slot].max_kw)
     drawn_kw = drawn_kwh * 3600 / seconds
     if drawn_kwh >= _TAKES_ALL * offer_kwh:
-        if session.appetite and drawn_kw * _HEADROOM > session.appetite.max_kw:
-            session.appetite = None
+        if (known := session.appetite) and drawn_kw * _HEADROOM > known.max_kw:
+            session.appetite = Appetite(known.next_kw, known.until) if known.next_kw else None
     elif drawn_kwh < _TAKES_LESS * offer_kwh:
+        likely_full = reading.energy_kwh > _REAL_CHARGE_KWH
         if drawn_kw < _IDLE_KW:
-            session.appetite = Appetite(0.0, now + _IDLE_RETRY_S)
+            session.appetite = Appetite(
+                0.0, now + (_FULL_RETRY_S if likely_full else _IDLE_RETRY_S)
+            )
         else:
             max_kw = max(drawn_kw * _HEADROOM, site.slots[session.slot].min_kw)
-            session.appetite = Appetite(max_kw, now + _SLOW_RETRY_S)
+            until, check_kw = now + _SLOW_RETRY_S, trial_kw(site, session)
+            if likely_full and not session.appetite and check_kw < max_kw:
+                # It may have filled up between the readings, so first see if it draws at all.
+                session.appetite = Appetite(check_kw, until, next_kw=max_kw)
+            else:
+                session.appetite = Appetite(max_kw, until)
 
 
 def start_afresh(session: Session, now: float) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from app.site.model import Site
 # Above 4, since on a full line one kW less for a phase can buy two more for each of the others.
 _PRIORITY_WEIGHT = 10.0
 _PROMPT_S = 60
+_MOST_DOUBTED = 0.8  # of what a car is still owed
 
 
 def rolling_h(site: Site) -> float:
@@ -65,3 +67,10 @@ def as_cars(site: Site, sessions: Sequence[Session], now: float) -> Cars:
         rows.append((group, max_kw, need_kwh, start_h, end_h, demand_kwh, weight))
     groups, *columns = np.array(rows, dtype=float).reshape(-1, 7).T
     return Cars(groups.astype(np.int64), *columns)
+
+
+def discounted(cars: Cars, trust: float) -> Cars:
+    """The cars as they are likely to be, when only a share of what drivers ask for is wanted."""
+    doubted_kwh = np.minimum((1 - trust) * cars.demand_kwh, _MOST_DOUBTED * cars.need_kwh)
+    need_kwh, demand_kwh = cars.need_kwh - doubted_kwh, cars.demand_kwh - doubted_kwh
+    return replace(cars, need_kwh=need_kwh, demand_kwh=demand_kwh)

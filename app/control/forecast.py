@@ -19,6 +19,7 @@ class PastVisit:
     arrival: float
     departure: float
     energy_kwh: float
+    unused_kwh: float = 0.0  # asked for, but the car was full
 
 
 # (since, until) → the sessions that plugged in at or after `since` and ended before `until`.
@@ -32,7 +33,8 @@ def past_visit(session: Session) -> PastVisit | None:
         return None
     was_full = session.appetite is not None and session.appetite.max_kw == 0
     wanted_kwh = session.delivered_kwh if session.energy_guessed or was_full else session.energy_kwh
-    return PastVisit(session.plugged_at, session.ended_at, wanted_kwh)
+    unused_kwh = 0.0 if session.energy_guessed else max(session.energy_kwh - wanted_kwh, 0)
+    return PastVisit(session.plugged_at, session.ended_at, wanted_kwh, unused_kwh)
 
 
 class Forecaster:
@@ -42,6 +44,7 @@ class Forecaster:
         self._site = site
         self._history = history
         self._learned: tuple[float, float, Cars | None] = (0.0, 0.0, None)  # a day, and its cars
+        self._trust = 1.0
 
     def expected(self, now: float) -> Cars | None:
         """The next 24 hours' arrivals in order; `weight` is each one's likelihood."""
@@ -56,6 +59,11 @@ class Forecaster:
         cars = cars.take(slice(*np.searchsorted(cars.start_h, [hour, hour + 24], side="right")))
         return replace(cars, start_h=cars.start_h - hour, end_h=cars.end_h - hour) or None
 
+    def trust(self, now: float) -> float:
+        """The share of the energy that drivers ask for which their cars turn out to want."""
+        self.expected(now)
+        return self._trust
+
     def _learn(self, today: float, tomorrow: float) -> Cars | None:
         """The cars of today and tomorrow, in hours from today's start."""
         site = self._site
@@ -63,6 +71,9 @@ class Forecaster:
         for visit in self._history(site.midnight(today, -_LOOK_BACK_DAYS), today):
             if visit.energy_kwh > 0 and visit.departure > visit.arrival:
                 by_day.setdefault(site.midnight(visit.arrival), []).append(visit)
+        visits = [visit for day in by_day.values() for visit in day]
+        asked_kwh = sum(visit.energy_kwh + visit.unused_kwh for visit in visits)
+        self._trust = 1 - sum(visit.unused_kwh for visit in visits) / max(asked_kwh, 1e-9)
         rows = []
         for day in (today, tomorrow):
             alike = [past for past in by_day if self._is_weekend(past) == self._is_weekend(day)]
@@ -76,7 +87,8 @@ class Forecaster:
         if not rows:
             return None
         start_s, end_s, energy_kwh, likelihood = np.array(sorted(rows)).T
-        need_kwh = np.minimum(energy_kwh, site.fastest_kw * (end_s - start_s) / 3600)
+        # Most past cars were never seen full, so their figures are claims too.
+        need_kwh = np.minimum(energy_kwh * self._trust, site.fastest_kw * (end_s - start_s) / 3600)
         cars = Cars.of(0, site.fastest_kw, need_kwh, start_s / 3600, end_s / 3600)
         return replace(cars, weight=likelihood)
 

@@ -72,6 +72,8 @@ class Planner:
         options = [Option(group, max_kw, len(pool)) for (group, max_kw), pool in pools.items()]
         present = demands.steerable(state)
         cars = demands.as_cars(site, [*present, *new], state.now)
+        trust = 1.0 if as_printed else self._forecaster.trust(state.now)
+        cars = demands.discounted(cars, trust)
         edges = (timeline.every_step if as_printed else timeline.growing_blocks)(site, state, cars)
         parked, arriving = cars.take(slice(len(present))), cars.take(slice(len(present), None))
         problem = objectives.problem_by_time(site, state, parked, edges, as_printed=as_printed)
@@ -88,7 +90,7 @@ class Planner:
             slot = list(pools.values())[option].pop(0)
             session.phase, session.slot, session.reason = slot.phase, slot.id, placement.reason
         state.turn += len(new)
-        if placement.kw is None or site.spec.objective == "cost":
+        if placement.kw is None or trust < 1 or site.spec.objective == "cost":
             return None
         return Draft([*present, *new], edges, arrivals.placed(placement.options), placement.kw)
 

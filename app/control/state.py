@@ -28,6 +28,7 @@ class Appetite:
 
     max_kw: float
     until: float
+    next_kw: float | None = None  # the cap that follows, if the car takes all of this one
 
 
 @dataclass(slots=True)

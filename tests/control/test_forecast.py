@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from pytest import approx
 
-from app.control.forecast import Forecaster, PastVisit
+from app.control.forecast import Forecaster, PastVisit, past_visit
 from app.study.example import example_site
 from app.study.replay import replay
 from app.study.traffic import generate
@@ -59,3 +59,13 @@ def test_changing_the_future_changes_no_decision():
     other_slots, other_power = decisions(other_future)
     assert slots == other_slots
     assert [sum(kwh) for kwh in power.values()] == approx([sum(k) for k in other_power.values()])
+
+
+def test_drivers_who_ask_for_more_than_their_cars_take_are_trusted_less():
+    garage = Garage()
+    car = garage.park(20, 8)
+    for _ in range(2):
+        garage.wait(hours=1)
+        garage.read(car, 5)
+    past = [past_visit(garage.do("end", car.id))]
+    assert Forecaster(garage.site, lambda since, until: past).trust(MONDAY_8AM + 24 * HOUR) == 0.25

@@ -94,3 +94,11 @@ def test_a_charger_that_starts_late_takes_back_the_assumed_energy():
     garage.wait(minutes=10)
     assert garage.do("start_metering", car.id) == 0
     assert (car.delivered_kwh, car.setpoint_kw) == (0, FULL_KW)
+
+
+def test_a_car_that_slows_down_after_a_real_charge_is_checked_then_followed():
+    garage = Garage()
+    car, meters_kwh = garage.park(60, 9), {}
+    metered(garage, {car.id: FULL_KW}, meters_kwh, 6)
+    offers_kw = metered(garage, {car.id: garage.site.to_kw(10)}, meters_kwh, 4)
+    assert [garage.site.to_amps(kw) for kw in offers_kw] == approx([6, 11.2, 11.2, 11.2], abs=0.01)
