@@ -90,7 +90,7 @@ def sizing_figures(site: Site, name: str, sizing: Sizing) -> dict[str, Any]:
         "strategy": name,
         "reachable": factor is not None,
         "factor": factor,
-        "supply_kva": factor and round(factor * supply_kva(site), 2),
+        "supply_kva": factor and round(factor * supply_kva(site), 6),
         "delivered_percent": round(sizing.delivered_percent, 3),
         "circuits": [
             {
