@@ -21,7 +21,7 @@ import numpy as np
 from app.control import demands, places
 from app.control.controller import Controller
 from app.control.events import Arrival
-from app.control.forecast import PastVisit, past_visit
+from app.control.forecast import PastVisit, history_of, past_visit
 from app.control.planner import Planner
 from app.control.state import SiteState
 from app.planning.strategies import make_strategy
@@ -39,7 +39,7 @@ class Race:
     def __init__(self, site: Site, start: float) -> None:
         self.site, self.state = site, SiteState(start)
         self._past: list[PastVisit] = []
-        self.ours = Planner(site, strategy=make_strategy("pxa"), history=self._history)
+        self.ours = Planner(site, strategy=make_strategy("pxa"), history=history_of(self._past))
         self.papers = Planner(site, strategy=make_strategy("pxa-paper"))
         self.seconds: dict[tuple[str, str], list[float]] = defaultdict(list)
 
@@ -92,9 +92,6 @@ class Race:
             self.seconds[kind, name].append(time.perf_counter() - began)
             if faults := [solve.fault for solve in controller.journal.solves if solve.fault]:
                 click.echo(f"{name} fell back on the simple plan: {faults[0]}", err=True)
-
-    def _history(self, since: float, until: float) -> list[PastVisit]:
-        return [past for past in self._past if past.arrival >= since and past.departure < until]
 
 
 def _traffic(days: int) -> tuple[Site, list[Visit]]:

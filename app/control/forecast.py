@@ -27,6 +27,11 @@ class PastVisit:
 History = Callable[[float, float], Sequence[PastVisit]]
 
 
+def history_of(visits: Sequence[PastVisit]) -> History:
+    """A history kept in memory. The list may grow."""
+    return lambda since, until: [v for v in visits if v.arrival >= since and v.departure < until]
+
+
 def past_visit(session: Session) -> PastVisit | None:
     """What an ended session teaches: the stay as it was, and the energy that the car wanted."""
     if session.plugged_at is None or session.ended_at is None:
@@ -48,11 +53,8 @@ class Forecaster:
 
     def expected(self, now: float) -> Cars | None:
         """The next 24 hours' arrivals in order; `weight` is each one's likelihood."""
-        today, tomorrow, cars = self._learned
-        if not today <= now < tomorrow:
-            today, tomorrow = self._site.midnight(now), self._site.midnight(now, 1)
-            cars = self._learn(today, tomorrow)
-            self._learned = today, tomorrow, cars
+        self._catch_up(now)
+        today, _, cars = self._learned
         if cars is None:
             return None
         hour = (now - today) / 3600
@@ -61,8 +63,14 @@ class Forecaster:
 
     def trust(self, now: float) -> float:
         """The share of the energy that drivers ask for which their cars turn out to want."""
-        self.expected(now)
+        self._catch_up(now)
         return self._trust
+
+    def _catch_up(self, now: float) -> None:
+        today, tomorrow, _ = self._learned
+        if not today <= now < tomorrow:
+            today, tomorrow = self._site.midnight(now), self._site.midnight(now, 1)
+            self._learned = today, tomorrow, self._learn(today, tomorrow)
 
     def _learn(self, today: float, tomorrow: float) -> Cars | None:
         """The cars of today and tomorrow, in hours from today's start."""

@@ -12,7 +12,7 @@ from app.control import places
 from app.control.books import QUARTER_S
 from app.control.controller import Controller
 from app.control.events import Arrival, Journal, MeterReading
-from app.control.forecast import PastVisit, past_visit
+from app.control.forecast import PastVisit, history_of, past_visit
 from app.control.planner import Planner
 from app.control.state import MET_WITHIN_KWH, Session, SiteState
 from app.planning.strategies import make_strategy
@@ -86,7 +86,7 @@ class Garage:
         planner = Planner(
             site,
             strategy=make_strategy(strategy, site.spec.solver, site.spec.pxa_variant),
-            history=self._history,
+            history=history_of(self._past),
             seed=behaviour.seed,
         )
         self.controller = Controller(planner, SiteState(start))
@@ -136,9 +136,6 @@ class Garage:
         self._outcome.phase_kwh = dict(self._outcome.phase_kwh)
         self._outcome.solver = self.controller.planner.strategy.solver
         return self._outcome
-
-    def _history(self, since: float, until: float) -> list[PastVisit]:
-        return [past for past in self._past if past.arrival >= since and past.departure < until]
 
     def _admit_batch(self, visits: Sequence[Visit]) -> None:
         controller, stays = self.controller, self._outcome.stays
