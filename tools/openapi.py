@@ -15,7 +15,10 @@ from tools.compatibility import Json, breaking_changes
 
 KEPT = Path(__file__).resolve().parent.parent / "docs/openapi.json"
 # The file as each released commit has it. Copies, since a shallow clone lacks those commits.
-RELEASED = {"92d4ec9": Path(__file__).resolve().parent / "released/92d4ec9.openapi.json.gz"}
+RELEASED = {
+    copy.name.partition(".")[0]: copy
+    for copy in sorted(Path(__file__).resolve().parent.glob("released/*.openapi.json.gz"))
+}
 
 _file_option = click.option("--file", type=click.Path(path_type=Path), default=KEPT)
 

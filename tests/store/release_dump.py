@@ -1,11 +1,11 @@
 """Writes this release's dump into `releases/`. A dump that was released is never written again.
 
-python -m tests.store.release_dump
+python -m tests.store.release_dump NAME
 """
 
+import sys
 import tempfile
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 
 from app.chargers.links import records
@@ -58,7 +58,7 @@ def fill(service):
         chargers.renew_lease(connection, "a-replica", 0)
 
 
-def main():
+def main(name):
     site = make_site(line_a=40, min_a=6, tariff=TARIFF)
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -66,9 +66,9 @@ def main():
         closing(Service(url, [site], ManualClock(MONDAY_8AM), store_events)) as service,
     ):
         fill(service)
-        with (FOLDER / f"{version('phasewise')}.backup").open("xb") as file:
+        with (FOLDER / f"{name}.backup").open("xb") as file:
             write_backup(service.database, file)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -77,9 +77,12 @@ def test_a_releases_database_opens_whole(dump, make_database, make_service):
     with closing(Database(url)) as database, dump.open("rb") as file:
         manifest = restore_backup(database, file)
 
+    assert all(
+        manifest.rows[table] for table in ("sites", "sessions", "keys", "energy", "chargers")
+    )
     for table, count in manifest.rows.items():
         each = 3 if table == "energy" and "ab_kwh" in manifest.columns[table] else 1
-        assert sql(url, f"SELECT count(*) FROM {table}") == [(each * count,)] != [(0,)]
+        assert sql(url, f"SELECT count(*) FROM {table}") == [(each * count,)]
     stored = sql(url, "SELECT site, quarter, phase, kwh FROM energy")
     assert {tuple(row) for row in stored} == set(dumped_energy(dump, manifest))
     for table, column, kind in JSON_COLUMNS:

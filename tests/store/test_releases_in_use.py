@@ -16,6 +16,7 @@ from app.store import schema
 from app.store.backups import restore_backup
 from app.store.database import Database
 from app.store.postgres_programs import programs_for
+from tests.postgres import sql
 from tests.store.by_hand import initdb, started
 from tests.store.release_in_use import FOLDER, minute
 from tests.store.test_releases import holds
@@ -40,6 +41,8 @@ def facts(address, answer):
                 for charger in answer["chargers"]
                 for connector in charger["connectors"]
             ]
+        case "/sites/homes":
+            return answer["id"]
         case "/schedule":
             return sorted(session["id"] for session in answer["sessions"])
     return answer
@@ -71,7 +74,9 @@ def check_carries_on(serve, backup, storage):
 def test_from_a_backup(backup, serve, make_database):
     url = make_database(migrated=False)
     with closing(Database(url)) as database, backup.open("rb") as file:
-        restore_backup(database, file)
+        manifest = restore_backup(database, file)
+    for table, count in manifest.rows.items():
+        assert sql(url, f"SELECT count(*) FROM {table}")[0][0] >= count, table
     check_carries_on(serve, backup, ["--database-url", url])
 
 
