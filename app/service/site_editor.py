@@ -9,13 +9,13 @@ from app.control import views
 from app.control.controller import Controller
 from app.control.errors import Barred, Conflict, Invalid, Refusal
 from app.planning.strategies import check_solver, check_wiring
-from app.service import site_changes
+from app.service import site_changes, site_neighbours
 from app.service.clock import Clock
 from app.service.served_sites import ServedSites
 from app.service.site_cache import spec_of, stored_site
 from app.service.unit_of_work import Work
 from app.site.addresses import new_addresses
-from app.site.errors import UserError
+from app.site.errors import Fault, UserError
 from app.site.model import Site
 from app.store import site_versions, sites
 from app.store.database import Database
@@ -31,7 +31,7 @@ class OtherVersion(Refusal):
 class Edit:
     site: Site
     author: str
-    may_set_addresses: bool = True
+    of_all_sites: bool = True  # its author, who may then set addresses
     based_on: int | None = None  # the version that must be in force; 0 for none
     take_over: bool = False  # from a file that is no longer used
 
@@ -49,6 +49,7 @@ class Outcome:
     version: int
     cars_before: dict[str, Car] = field(default_factory=dict)
     cars_after: dict[str, Car] = field(default_factory=dict)
+    shared_ids: list[Fault] = field(default_factory=list)  # with other sites
 
 
 class SiteEditor:
@@ -66,6 +67,7 @@ class SiteEditor:
             outcome = self._check(edit, site_versions.read(connection, edit.site.id))
             if outcome.old:
                 self._change(connection, outcome, edit.site, store=False)
+            _check_other_sites(connection, edit, outcome, lock=False)
             return outcome
 
     def apply(self, edit: Edit) -> Outcome:
@@ -85,6 +87,8 @@ class SiteEditor:
                     now = self._clock.now()
                     site_versions.add(connection, site.id, spec_of(site), now, edit.author)
             site_versions.set_owner(connection, [site.id], api=True)
+            # Last, so that no site's edit waits for the plan of another.
+            _check_other_sites(connection, edit, outcome, lock=True)
         self._served.follow()
         self._notifications.site_written(site.id, self._clock.now())
         return outcome
@@ -105,7 +109,7 @@ class SiteEditor:
         if stored is None:
             return Outcome(None, 1)
         old = stored_site(site.id, stored.spec)
-        if not edit.may_set_addresses and (places := new_addresses(old.spec, site.spec)):
+        if not edit.of_all_sites and (places := new_addresses(old.spec, site.spec)):
             raise Barred(places[0], "only an operator of all sites may set an address")
         return Outcome(old, version + (spec_of(old) != spec_of(site)))
 
@@ -120,6 +124,12 @@ class SiteEditor:
             outcome.cars_after = _cars(controller)
         if store:
             writer.store(before, Work(controller, connection))
+
+
+def _check_other_sites(connection: Connection, edit: Edit, outcome: Outcome, *, lock: bool) -> None:
+    outcome.shared_ids = site_neighbours.check(
+        connection, outcome.old, edit.site, of_all_sites=edit.of_all_sites, lock=lock
+    )
 
 
 def _check_it_can_be_planned(site: Site) -> None:

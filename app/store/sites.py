@@ -36,6 +36,7 @@ _LOCK = _HEAD.with_for_update(of=sites, key_share=True)
 _CLAIM = _HEAD.with_for_update(of=sites, key_share=True, skip_locked=True)
 _QUEUE_LOCKS = 0x70686171  # any number that no other program on the database uses
 _QUEUE = select(func.pg_advisory_xact_lock(_QUEUE_LOCKS, cast(bindparam("number"), Integer)))
+_SHARED_IDS_LOCK = 0x70686169  # like the one above
 _MOVE_CLOCK = (
     update(clock).values(now=func.greatest(clock.c.now, bindparam("to"))).returning(clock.c.now)
 )
@@ -50,6 +51,11 @@ def lock(connection: Connection, site_id: str, *, wait: bool = True) -> Locked |
 def queue_for_lock(connection: Connection, site_id: str) -> None:
     """Of the transactions that call this, one at a time goes on to `lock`. Others pass them."""
     connection.execute(_QUEUE, {"number": zlib.crc32(site_id.encode()) >> 1})
+
+
+def lock_shared_ids(connection: Connection) -> None:
+    """For an edit that depends on other sites' files. Take it last, just before the commit."""
+    connection.execute(select(func.pg_advisory_xact_lock(_SHARED_IDS_LOCK)))
 
 
 def specs(connection: Connection) -> dict[str, str]:

@@ -6,6 +6,7 @@ from app.api.fields import Answer, Time
 from app.api.problems import FieldError
 from app.service.site_editor import Outcome
 from app.site.dump import keys_of
+from app.site.errors import Fault
 from app.site.model import Site, Slot
 from app.site.spec import SiteSpec
 from app.site.warnings import warnings
@@ -71,7 +72,7 @@ def site_file(site: Site, stored: StoredFile) -> SiteFile:
         owner="api" if stored.set_by_api else "file",
         version=stored.version,
         file=keys_of(site.spec),
-        warnings=_warnings(site),
+        warnings=_shown(warnings(site)),
     )
 
 
@@ -106,7 +107,7 @@ def site_change(new: Site, outcome: Outcome) -> SiteChange:
         chargers_added=[name for name in new.chargers if name not in chargers],
         chargers_removed=[name for name in chargers if name not in new.chargers],
         cars=cars,
-        warnings=_warnings(new),
+        warnings=_shown(warnings(new) + outcome.shared_ids),
     )
 
 
@@ -114,5 +115,5 @@ def _wiring(slot: Slot) -> tuple[str, str]:
     return slot.phase, slot.circuit
 
 
-def _warnings(site: Site) -> list[FieldError]:
-    return [FieldError(field=fault.place, cause=fault.cause) for fault in warnings(site)]
+def _shown(faults: list[Fault]) -> list[FieldError]:
+    return [FieldError(field=fault.place, cause=fault.cause) for fault in faults]
