@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, insert, select, update
 
+from app.store import charger_claims
+from app.store.charger_claims import Claim
 from app.store.database import storable
 from app.store.tables import keys
 
@@ -64,8 +66,17 @@ def by_charger(connection: Connection, site: str) -> dict[str, list[Key]]:
     return found
 
 
+def redate(connection: Connection, key_id: str, created_at: float) -> None:
+    connection.execute(update(keys).where(keys.c.id == key_id).values(created_at=created_at))
+
+
 def remove(connection: Connection, key_id: str, site: str | None = None) -> bool:
     statement = delete(keys).where(keys.c.id == key_id)
     if site is not None:
         statement = statement.where(keys.c.site == site)
-    return storable(key_id) and connection.execute(statement).rowcount > 0
+    if not storable(key_id):
+        return False
+    gone = connection.execute(statement.returning(keys.c.charger, keys.c.site)).first()
+    if gone and gone.charger:
+        charger_claims.remove(connection, [Claim(gone.charger, gone.site, key_id)])
+    return gone is not None

@@ -221,6 +221,15 @@ charger_attempts = Table(
     Column("count", Integer, nullable=False),
 )
 
+charger_claims = Table(
+    "charger_claims",
+    metadata,
+    Column("charger", Text, primary_key=True),
+    Column("site", Text, primary_key=True),
+    Column("way", Text, primary_key=True),
+    Column("used_since", Double),  # by the database's clock; null while it is only reserved
+)
+
 # Its times are by the database's clock.
 webhooks = Table(
     "webhooks",

@@ -73,6 +73,8 @@ class ChargerKey(Answer):
 
 class ChargerAnswer(Answer):
     id: str
+    base_path: str
+    """Its address is this, a slash and its id. Where there are several sites, it names the site."""
     known: bool = False
     """False until it first connects; its slots are then driven over HTTP."""
     connected: bool = False
@@ -106,17 +108,21 @@ class Stored:
     failed: dict[str, FailedAttempt]
 
 
-def charger_answers(site: Site, stored: Stored, now: float) -> list[ChargerAnswer]:
+def charger_answers(site: Site, stored: Stored, now: float, base_path: str) -> list[ChargerAnswer]:
     lacking = set(charger_keys.lacking(site, stored.keys))
-    return [_charger(site, name, stored, now, needs_key=name in lacking) for name in site.chargers]
+    return [
+        _charger(site, name, stored, now, base_path, needs_key=name in lacking)
+        for name in site.chargers
+    ]
 
 
 def _charger(
-    site: Site, name: str, stored: Stored, now: float, *, needs_key: bool
+    site: Site, name: str, stored: Stored, now: float, base_path: str, *, needs_key: bool
 ) -> ChargerAnswer:
     charger, slots = stored.known.get(name), site.slots_of(name)
     answer = ChargerAnswer(
         id=name,
+        base_path=base_path,
         upstream=_upstream(site, name, charger, stored.behind.get(name)),
         faults=[],
         connectors=[_connector(slot, n, charger, now) for n, slot in enumerate(slots, start=1)],

@@ -24,8 +24,8 @@ _WORDS: dict[Cause, tuple[str, str]] = {
         "Make its key, or add its network to passwordless_networks.",
     ),
     "several_sites": (
-        "It has no key, and several sites let this id in from its network.",
-        "Make its key, which tells its site.",
+        "Its id fits several sites, and neither its password nor its network tells which.",
+        "Give it its site's own address, /ocpp/sites/SITE/ID, or make its key.",
     ),
     "no_password": (
         "It sent no password.",

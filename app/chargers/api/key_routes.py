@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from app.api.auth import OperatorSite, ServiceDep
+from app.api.auth import Operator, OperatorSite, ServiceDep
 from app.api.fields import Answer, Body, Text
 from app.api.limits import MAX_LIST_ITEMS
 from app.api.routes.keys import KeyWithSecret, with_secret
@@ -55,7 +55,11 @@ async def create_charger_keys(
 
 
 @router.post("/charger-passwords", status_code=204)
-async def import_passwords(site: OperatorSite, service: ServiceDep, body: Passwords) -> None:
+async def import_passwords(
+    caller: Operator, site: OperatorSite, service: ServiceDep, body: Passwords
+) -> None:
     """Lets chargers in with the passwords that they have. Each replaces the one imported before."""
     by_charger = {one.charger: one.password for one in body.passwords}
-    await asyncio.to_thread(service.passwords.replace, site.id, by_charger)
+    await asyncio.to_thread(
+        service.passwords.replace, site.id, by_charger, of_all_sites=caller.site is None
+    )

@@ -14,7 +14,7 @@ from app.api.problems import documented
 from app.api.routing import keyed_router
 from app.chargers.api import attempts, checklist, command_routes, key_routes
 from app.chargers.api.answers import ChargerList, Stored, charger_answers
-from app.chargers.links import batches, records
+from app.chargers.links import batches, paths, records
 from app.chargers.links.attempt_log import AttemptLog
 from app.chargers.links.handshake import Handshakes
 from app.chargers.links.registry import LinkRegistry
@@ -65,6 +65,7 @@ def install(app: FastAPI, service: Service) -> None:
 async def list_chargers(caller: Operator, site: OperatorSite, service: ServiceDep) -> ChargerList:
     """Each expected charger: its link, keys, accepted limits, measured draw and faults."""
     now = await service.now()
+    base_path = paths.of_site(site.id) if len(service.sites) > 1 else paths.SHARED
 
     def listed(connection: Connection) -> ChargerList:
         refused = charger_attempts.refused(connection, _visible(caller, site.id), now)
@@ -75,7 +76,7 @@ async def list_chargers(caller: Operator, site: OperatorSite, service: ServiceDe
             {tally.charger: tally for tally in behind},
             attempts.by_charger(site, refused),
         )
-        return ChargerList(chargers=charger_answers(site, stored, now))
+        return ChargerList(chargers=charger_answers(site, stored, now, base_path))
 
     return await service.query(listed)
 

@@ -25,7 +25,8 @@ _OCPP = re.compile(r"ocpp[\w.-]{0,8}", re.IGNORECASE | re.ASCII)
 class Peer:
     """One that asks to connect."""
 
-    name: str  # what follows /ocpp/, or all of any other path
+    site: str | None  # that its address names
+    name: str  # what follows the site or /ocpp/, or all of any other path
     path: str
     shown: Credentials
     address: IPv4Address | IPv6Address | None
@@ -33,10 +34,14 @@ class Peer:
     at: float
 
     @classmethod
-    def of(cls, connection: HTTPConnection, name: str, at: float) -> "Peer":
+    def of(cls, connection: HTTPConnection, site: str | None, name: str, at: float) -> "Peer":
         scope, shown = connection.scope, shown_by(connection, name)
         offered = scope.get("subprotocols", ())
-        return cls(name, scope["path"], shown, _address(connection), offered, at)
+        return cls(site, name, scope["path"], shown, _address(connection), offered, at)
+
+    def among(self, sites: Sequence[Site]) -> list[Site]:
+        """Those that its address leads to."""
+        return [site for site in sites if self.site in (None, site.id)]
 
     def is_on_network_of(self, site: Site) -> bool:
         networks = map(ip_network, site.spec.passwordless_networks)
@@ -72,10 +77,8 @@ def unauthorized(
         cause = "no_charger_key"
     elif key and (key.site, key.charger) != (site, peer.name):
         cause, detail = "other_key", key.charger if key.site == site else None
-    elif not keyed_at:
-        cause = _without_key(peer, listing)
     elif not keyed_at & {one.id for one in listing}:
-        cause = "no_key"
+        cause = "network" if any(one.spec.passwordless_networks for one in listing) else "no_key"
     elif not peer.shown.password:
         cause = "no_password"
     elif peer.shown.user != peer.name:
@@ -89,7 +92,7 @@ def unauthorized(
 
 def of_listed(peer: Peer, sites: Sequence[Site], cause: Cause) -> Attempt | None:
     """For a refusal that comes before any key is checked."""
-    listing = [site for site in sites if peer.name in site.chargers]
+    listing = [site for site in peer.among(sites) if peer.name in site.chargers]
     return peer.attempt(_whose(listing), peer.name, cause) if listing else None
 
 
@@ -99,33 +102,32 @@ def wrong_path(peer: Peer, sites: Sequence[Site]) -> Attempt | None:
     return attempt if attempt.cause != "unknown_path" or peer.ocpp_offered() else None
 
 
-def _without_key(peer: Peer, listing: Sequence[Site]) -> Cause:
-    if sum(map(peer.is_on_network_of, listing)) > 1:
-        return "several_sites"
-    return "network" if any(site.spec.passwordless_networks for site in listing) else "no_key"
-
-
 def _unlisted(peer: Peer, sites: Sequence[Site], key: Key | None) -> Attempt:
     if "/" in peer.name or not peer.name:
         return _misaddressed(peer, sites) or _unknown_path(peer, sites)
     name = peer.without_secrets(peer.name)
     if key and key.charger and key.site:
         return peer.attempt(key.site, name, "unknown_charger", key.charger)
-    if listing := [site for site in sites if peer.shown.user in site.chargers]:
-        return peer.attempt(_whose(listing), name, "unknown_charger", peer.shown.user)
-    spellings = {name.upper(), name.lower()}
-    alike = [site for site in sites if any(one in site.chargers for one in spellings)]
-    return peer.attempt(_whose(alike or sites), name, "unknown_charger")
+    meant = peer.shown.user if any(peer.shown.user in site.chargers for site in sites) else None
+    alike = _having_any(sites, name, peer.shown.user)
+    return peer.attempt(_whose(alike or sites), name, "unknown_charger", meant)
 
 
 def _misaddressed(peer: Peer, sites: Sequence[Site]) -> Attempt | None:
     """For a charger that can be told by a part of the path, or by its user name."""
-    parts = peer.path.split("/")
-    for name in [*reversed(parts[-4:]), peer.shown.user]:
-        if listing := [site for site in sites if name in site.chargers]:
+    names = [*reversed(peer.path.split("/")[-4:]), peer.shown.user]
+    for name in names:
+        if any(name in site.chargers for site in sites):
             cause: Cause = "id_twice" if peer.name == f"{name}/{name}" else "wrong_path"
-            return peer.attempt(_whose(listing), name, cause, peer.without_secrets(peer.path))
+            whose = _whose(_having_any(sites, *names))
+            return peer.attempt(whose, name, cause, peer.without_secrets(peer.path))
     return None
+
+
+def _having_any(sites: Sequence[Site], *names: str) -> list[Site]:
+    """In any letter case. A site whose charger is named "ocpp" must not be shown others' paths."""
+    spellings = {one for name in names for one in (name, name.upper(), name.lower())}
+    return [site for site in sites if not spellings.isdisjoint(site.chargers)]
 
 
 def _unknown_path(peer: Peer, sites: Sequence[Site]) -> Attempt:

@@ -12,8 +12,7 @@ import { garage } from "./garage.js";
 import { rowButton } from "./parts.js";
 
 const dialog = byId("charger-settings");
-const BASE = address("ocpp").href.replace(/^http/, "ws");
-const SECURITY = `HTTP Basic, security profile ${BASE.startsWith("wss") ? 2 : 1}`;
+const SECURITY = `HTTP Basic, security profile ${address("").protocol === "https:" ? 2 : 1}`;
 const ALSO = `Choose OCPP 1.6J or 2.0.1, with ${SECURITY}. Turn smart charging on, and set the charger's own fallback current as low as it goes.`;
 const SHOWN_ONCE =
   "Only a hash is stored, so a key is shown just this once: it is gone when you reload or leave the page. A lost one is easy to replace.";
@@ -33,11 +32,13 @@ function shown() {
   return garage.chargers.filter(({ id }) => ids.has(id));
 }
 
+const baseOf = ({ base_path }) => address(`.${base_path}`).href.replace(/^http/, "ws");
+
 function settingsOf(charger) {
   const key = freshKey(charger);
   return {
-    address: `${BASE}/${encodeURIComponent(charger.id)}`,
-    base: BASE,
+    address: `${baseOf(charger)}/${encodeURIComponent(charger.id)}`,
+    base: baseOf(charger),
     user: charger.id,
     ...(key && { key, hex: [...key].map((letter) => letter.charCodeAt(0).toString(16)).join("") }),
   };
@@ -113,12 +114,13 @@ function many(chargers) {
     const { key } = settingsOf(charger);
     return setting(charger.id, key ? [value("key", key), copyButton(charger.id, "key")] : "Revoked");
   };
+  const base = baseOf(chargers[0]);
   const pattern = "Each charger's address ends in its id, which is also its user name.";
   return [
     h(
       "dl.settings",
-      setting(LABELS.address, h("code", `${BASE}/`, h("i", "ID"))),
-      setting(LABELS.base, value("base", BASE), copyButton(chargers[0].id, "base")),
+      setting(LABELS.address, h("code", `${base}/`, h("i", "ID"))),
+      setting(LABELS.base, value("base", base), copyButton(chargers[0].id, "base")),
     ),
     h("p.small.muted", `${pattern} The printed sheet has each one in full.`),
     h("dl.settings.keys", { tabindex: 0, "data-key": "keys" }, chargers.map(row)),
