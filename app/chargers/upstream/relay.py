@@ -31,6 +31,7 @@ from app.chargers.upstream.back_end_calls import BackEndCalls
 from app.chargers.upstream.charger_side import ChargerSide
 from app.chargers.upstream.outbox import Outbox, new_id
 from app.chargers.upstream.socket import Down, Socket
+from app.service import charger_claims
 from app.service.service import Service
 from app.site.errors import UserError
 from app.store.upstream_messages import Message
@@ -53,6 +54,7 @@ class Relay:
         self, service: Service, link: ChargerSide, protocol: str, authorization: str | None
     ) -> None:
         self._link, self._protocol, self._authorization = link, protocol, authorization
+        self._service = service
         self._spec = spec = link.site.upstreams[link.name]
         self._outbox = Outbox(service, link.site.id, link.name, spec.max_waiting, self._on_answer)
         self._calls = BackEndCalls(service, link, self._outbox, protocol)
@@ -235,6 +237,7 @@ class Relay:
 
     async def _converse(self) -> None:
         name, protocol = self._link.name, self._protocol
+        await self._check_id_is_ours()
         async with (
             socket.opened(self._spec, name, protocol, self._authorization) as self._socket,
             asyncio.TaskGroup() as jobs,
@@ -244,6 +247,14 @@ class Relay:
             jobs.create_task(self._socket.listen())
             jobs.create_task(self._socket.serve(self._calls.answer))
             jobs.create_task(self._outbox.deliver(self._socket))
+
+    async def _check_id_is_ours(self) -> None:
+        try:
+            ours = await charger_claims.may_sign_in(self._service, self._link.site, self._link.name)
+        except UserError as error:
+            raise Down(f"cannot be signed in to: {error}") from None
+        if not ours:
+            raise Down("knows another site's charger by this id; give this one an id of its own")
 
     def _tell(self, fault: str | None) -> None:
         async def store() -> None:
