@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from app.cli.storage import opened, storage_options
 from app.cli.study_options import read_options, reader_options
 from app.cli.study_output import print_notes
+from app.control.card_numbers import card_key
 from app.site.errors import UserError
 from app.site.load import build_site, load_site
 from app.site.model import Site
@@ -84,8 +85,8 @@ def _with_drivers(
     connection: Connection, site_id: str, visits: Sequence[Visit], now: float, *, give: bool
 ) -> tuple[list[Visit], int]:
     """A card stands for its holder here, or else for its last user. Also counts the new cards."""
-    last_use = {drivers.card_key(visit.card): visit for visit in visits if visit.card}
-    last_use |= {drivers.card_key(v.card): v for v in visits if v.card and v.driver}
+    last_use = {card_key(visit.card): visit for visit in visits if visit.card}
+    last_use |= {card_key(v.card): v for v in visits if v.card and v.driver}
     holders, new_cards = {}, 0
     for key, visit in last_use.items():
         known = drivers.by_card(connection, site_id, key)
@@ -95,7 +96,7 @@ def _with_drivers(
             drivers.give_cards(connection, site_id, holder, [visit.card or key])
             new_cards += 1
     return [
-        replace(visit, driver=holders[drivers.card_key(visit.card)])
+        replace(visit, driver=holders[card_key(visit.card)])
         if visit.card and not visit.driver
         else visit
         for visit in visits

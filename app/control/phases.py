@@ -79,6 +79,15 @@ def load(site: Site, session: Session) -> Load:
     return slot.load(session.phases_in_use, session.one_line, offsets=offsets)
 
 
+def used_by(amps: Sequence[float]) -> int | None:
+    """How many conductors a car uses; None where it draws too little to tell."""
+    return (
+        sum(current > _IN_USE_A for current in amps)
+        if max(amps, default=0) >= _CHARGING_A
+        else None
+    )
+
+
 def take_sample(session: Session, amps: Sequence[float]) -> None:
     """A sample wins over a declaration. Within a visit, phases that were seen stay counted."""
     used = [index for index, current in enumerate(amps) if current > _IN_USE_A]

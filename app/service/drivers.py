@@ -3,10 +3,20 @@
 import secrets
 from collections.abc import Sequence
 
+from app.control.card_numbers import card_key
 from app.control.errors import Barred, Conflict, NotFound
 from app.service.keys import digest
 from app.service.unit_of_work import Work
-from app.store import drivers, past_visits, sessions, webhook_deliveries
+from app.store import (
+    back_end_cards,
+    charger_frames,
+    chargers,
+    drivers,
+    past_visits,
+    sessions,
+    upstream_messages,
+    webhook_deliveries,
+)
 from app.store.drivers import Driver
 
 
@@ -18,20 +28,24 @@ def put(
     blocked: bool,
     only_if_new: bool,
 ) -> Driver:
-    site_id = work.controller.site.id
-    if only_if_new and drivers.by_id(work.connection, site_id, driver_id):
+    connection, site_id = work.connection, work.controller.site.id
+    before = drivers.by_id(connection, site_id, driver_id)
+    if only_if_new and before:
         raise Conflict("id", "there is such a driver already")
-    drivers.take_cards(work.connection, site_id, driver_id)
-    give_cards(work, driver_id, cards)
-    drivers.describe(work.connection, site_id, driver_id, name=name, blocked=blocked)
+    _check_free(work, driver_id, cards)
+    drivers.note_seen(connection, site_id, [driver_id], work.controller.state.now)
+    drivers.take_cards(connection, site_id, driver_id)
+    drivers.give_cards(connection, site_id, driver_id, cards)
+    drivers.describe(connection, site_id, driver_id, name=name, blocked=blocked)
+    # Once it is off the driver, erasing them would no longer find it.
+    taken_off = {*map(card_key, before.cards if before else ())} - {*map(card_key, cards)}
+    charger_frames.erase_cards(connection, site_id, taken_off)
     return _found(work, driver_id)
 
 
 def give_cards(work: Work, driver_id: str, cards: Sequence[str]) -> Driver:
     connection, site_id = work.connection, work.controller.site.id
-    for card in cards:
-        if (holder := drivers.by_card(connection, site_id, card)) and holder.id != driver_id:
-            raise Conflict("cards", f"{card!r} belongs to driver {holder.id!r}; take it off first")
+    _check_free(work, driver_id, cards)
     drivers.note_seen(connection, site_id, [driver_id], work.controller.state.now)
     drivers.give_cards(connection, site_id, driver_id, cards)
     return _found(work, driver_id)
@@ -48,8 +62,10 @@ def admit(work: Work, driver_id: str) -> None:
 def erase(work: Work, driver_id: str) -> None:
     """Their sessions stay, with no driver."""
     connection, controller, site_id = work.connection, work.controller, work.controller.site.id
-    _found(work, driver_id)
+    cards = _found(work, driver_id).cards
     drivers.remove(connection, site_id, driver_id)
+    for keeper in (charger_frames, chargers, upstream_messages, back_end_cards):
+        keeper.erase_cards(connection, site_id, cards)
     past_visits.erase(connection, site_id, driver_id)
     sessions.disown(connection, site_id, driver_id)
     webhook_deliveries.disown(connection, site_id, driver_id)
@@ -82,6 +98,13 @@ def forget_phone(work: Work, phone: str) -> None:
         drivers.describe(work.connection, site_id, found.id, phone_hash=None)
     else:
         erase(work, found.id)
+
+
+def _check_free(work: Work, driver_id: str, cards: Sequence[str]) -> None:
+    for card in cards:
+        holder = drivers.by_card(work.connection, work.controller.site.id, card)
+        if holder and holder.id != driver_id:
+            raise Conflict("cards", f"{card!r} belongs to driver {holder.id!r}; take it off first")
 
 
 def _found(work: Work, driver_id: str) -> Driver:

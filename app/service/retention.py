@@ -9,6 +9,7 @@ from functools import partial
 from app.service.clock import Clock
 from app.service.threads import Threads
 from app.store import (
+    back_end_cards,
     charger_frames,
     drivers,
     energy,
@@ -43,6 +44,7 @@ def prune(database: Database, site_id: str, before: float) -> int:
         past_visits.prune(connection, site_id, before)
         charger_frames.prune(connection, site_id, before)
         upstream_messages.prune(connection, site_id)
+        back_end_cards.prune(connection, site_id, before)
         webhook_deliveries.prune(connection, site_id, before)
         drivers.prune(connection, site_id, before)
     return total

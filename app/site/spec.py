@@ -67,6 +67,7 @@ class OtherLoadSpec(Keys):
 
     worst_case_a: Floor | None = None
     silent_after_minutes: Annotated[float, Field(gt=0, le=1440)] = 15
+    step_down_minutes: Annotated[float, Field(ge=2, le=1440)] = 3  # for a meter that we read
     lag_seconds: Annotated[float, Field(ge=0, le=300)] = 20  # from a new offer to the meter
     export_room_percent: Annotated[float, Field(ge=0, le=100)] = 0
 

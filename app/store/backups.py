@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, MetaData, Table, exists, func, select, text
 
 from app.site.errors import UserError
-from app.store import chargers, schema
+from app.store import back_end_cards, chargers, schema, upstream_messages  # noqa: F401  (their tables)
 from app.store.database import REPLICA_NAME, Database, cause_of, driver_of, other_clients
 from app.store.tables import metadata
 
@@ -109,11 +109,14 @@ def _copy_out(connection: Connection, table: str, columns: list[str], file: IO[b
 
 
 def _copy_in(connection: Connection, table: Table, columns: list[str], file: IO[bytes]) -> int:
+    # What triggers would derive from the rows is in the backup too.
+    connection.execute(text(f"ALTER TABLE {table.name} DISABLE TRIGGER USER"))
     with driver_of(connection).cursor() as cursor:
         with cursor.copy(_copy(table.name, columns) + SQL(" FROM STDIN")) as rows:
             while chunk := file.read(_CHUNK_BYTES):
                 rows.write(chunk)
         count = cursor.rowcount
+    connection.execute(text(f"ALTER TABLE {table.name} ENABLE TRIGGER USER"))
     for column in table.columns:
         if column.identity is not None:
             sequence = func.pg_get_serial_sequence(table.name, column.name)

@@ -1,10 +1,11 @@
 """The last frames on each charger's socket."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
+from app.control.card_numbers import ERASED, json_pattern
 from app.store.tables import charger_frames as table
 
 KEPT = 100
@@ -37,6 +38,14 @@ def latest(connection: Connection, site_id: str, charger: str) -> list[Frame]:
     query = _LATEST.with_only_columns(*(table.c[name] for name in Frame._fields)).limit(KEPT)
     rows = connection.execute(query, {"of_site": site_id, "of_charger": charger}).all()
     return [Frame._make(row) for row in reversed(rows)]
+
+
+def erase_cards(connection: Connection, site_id: str, cards: Iterable[str]) -> None:
+    for pattern in map(json_pattern, cards):
+        showing = update(table).where(
+            table.c.site == site_id, table.c.text.regexp_match(pattern, "i")
+        )
+        connection.execute(showing.values(text=table.c.text.regexp_replace(pattern, ERASED, "gi")))
 
 
 def prune(connection: Connection, site_id: str, before: float) -> None:

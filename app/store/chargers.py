@@ -1,7 +1,8 @@
 """Chargers' records, written only under their site's lock, and the leases on their sockets."""
 
+import json
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     Boolean,
@@ -20,6 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
+from app.control.card_numbers import card_key
 from app.store.sites import SERVER_NOW
 from app.store.tables import keys, metadata
 
@@ -88,6 +90,22 @@ def remove(connection: Connection, site_id: str, names: Collection[str]) -> None
     if names:
         named = (chargers.c.site == site_id) & chargers.c.id.in_(names)
         connection.execute(delete(chargers).where(named))
+
+
+def erase_cards(connection: Connection, site_id: str, cards: Iterable[str]) -> None:
+    """Wherever a record has a `card`: a number, or a number and its type."""
+    numbers = set(map(card_key, cards))
+
+    def without(part: dict[str, Any]) -> dict[str, Any]:
+        card = part.get("card")
+        card = card[0] if isinstance(card, list) else card
+        return (
+            part | {"card": None} if isinstance(card, str) and card_key(card) in numbers else part
+        )
+
+    for row, _ in of_site(connection, site_id) if numbers else ():
+        if (record := json.loads(row.record, object_hook=without)) != json.loads(row.record):
+            save(connection, site_id, [row._replace(record=json.dumps(record))])
 
 
 def doubt_all(connection: Connection) -> None:

@@ -3,13 +3,30 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, func, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Index,
+    delete,
+    exists,
+    func,
+    literal_column,
+    or_,
+    select,
+    tuple_,
+    update,
+)
 from sqlalchemy.dialects.postgresql import insert
 
+from app.control.card_numbers import BREAKS, card_key
 from app.store.database import storable
 from app.store.tables import cards, drivers, past_visits, sessions
 
 _UNKNOWN_CARDS_KEPT = 200
+# `card_key`, in SQL. A row is one spelling, and the index is not unique: a database may hold two
+# spellings of one number for two drivers, from when they counted as two cards.
+_NUMBER = func.translate(cards.c.key, literal_column(f"'{BREAKS}'"), literal_column("''"))
+Index("cards_by_number", cards.c.site, _NUMBER)
 
 
 @dataclass(frozen=True)
@@ -27,10 +44,6 @@ class UnknownCard:
     card: str
     tried_at: float
     charger: str
-
-
-def card_key(card: str) -> str:
-    return card.strip().upper()
 
 
 def note_seen(connection: Connection, site_id: str, ids: Collection[str], now: float) -> None:
@@ -61,9 +74,24 @@ def of_phone(connection: Connection, phone_hash: bytes) -> dict[str, str]:
 
 
 def by_card(connection: Connection, site_id: str, card: str) -> Driver | None:
-    query = select(cards.c.driver).where(cards.c.site == site_id, cards.c.key == card_key(card))
-    driver_id = connection.scalar(query) if storable(card) else None
-    return by_id(connection, site_id, driver_id) if driver_id else None
+    """Its holder. Of two who hold its number, the one who has this spelling."""
+    if not storable(card):
+        return None
+    held = select(cards.c.key, cards.c.driver).where(
+        _is_card(site_id, card), cards.c.driver.is_not(None)
+    )
+    holders = {row.key: row.driver for row in connection.execute(held)}
+    ids = {holders[_spelling(card)]} if _spelling(card) in holders else set(holders.values())
+    return by_id(connection, site_id, ids.pop()) if len(ids) == 1 else None
+
+
+def on_record(connection: Connection, named: Collection[tuple[str, str]]) -> set[tuple[str, str]]:
+    """Of these sites' ids and card keys, those that a driver holds or that were tried."""
+    if not (named := [pair for pair in named if storable(pair[1])]):
+        return set()
+    query = select(cards.c.site, _NUMBER).where(tuple_(cards.c.site, _NUMBER).in_(named))
+    query = query.with_for_update(read=True, key_share=True, skip_locked=True)
+    return {(site_id, number) for site_id, number in connection.execute(query)}
 
 
 def page(
@@ -75,7 +103,8 @@ def page(
         wanted &= drivers.c.id > after
     if containing:
         holders = select(cards.c.driver).where(
-            cards.c.site == site_id, cards.c.key.contains(card_key(containing), autoescape=True)
+            cards.c.site == site_id,
+            _NUMBER.contains(card_key(containing) or containing, autoescape=True),
         )
         texts = (c.icontains(containing, autoescape=True) for c in (drivers.c.id, drivers.c.name))
         wanted &= or_(*texts, drivers.c.id.in_(holders))
@@ -83,7 +112,10 @@ def page(
 
 
 def give_cards(connection: Connection, site_id: str, driver_id: str, given: Sequence[str]) -> None:
-    if by_key := {card_key(card): card for card in given}:
+    if by_key := {_spelling(card): card for card in given}:
+        connection.execute(
+            delete(cards).where(_unknown(site_id), _NUMBER.in_([*map(card_key, given)]))
+        )
         adding = insert(cards)
         changes = {
             "card": adding.excluded.card,
@@ -106,7 +138,11 @@ def note_unknown_card(connection: Connection, site_id: str, tried: UnknownCard) 
     """Only the latest are kept, so that no charger can fill the table."""
     if not storable(tried.card):
         return
-    adding = insert(cards).values(site=site_id, key=card_key(tried.card), **vars(tried))
+    key = _spelling(tried.card)
+    connection.execute(
+        delete(cards).where(_is_card(site_id, key), _unknown(site_id), cards.c.key != key)
+    )
+    adding = insert(cards).values(site=site_id, key=key, **vars(tried))
     connection.execute(adding.on_conflict_do_update(cards.primary_key, set_=vars(tried)))
     older = select(cards.c.key).where(_unknown(site_id)).order_by(cards.c.tried_at.desc())
     older = older.offset(_UNKNOWN_CARDS_KEPT)
@@ -121,6 +157,8 @@ def unknown_cards(connection: Connection, site_id: str) -> list[UnknownCard]:
 
 
 def remove(connection: Connection, site_id: str, driver_id: str) -> None:
+    own = select(_NUMBER).where(cards.c.site == site_id, cards.c.driver == driver_id)
+    connection.execute(delete(cards).where(_unknown(site_id), _NUMBER.in_(own.correlate(None))))
     take_cards(connection, site_id, driver_id)
     connection.execute(delete(drivers).where(_is(site_id, driver_id)))
 
@@ -137,6 +175,14 @@ def prune(connection: Connection, site_id: str, before: float) -> None:
     for driver_id in connection.scalars(idle.returning(drivers.c.id)).all():
         take_cards(connection, site_id, driver_id)
     connection.execute(delete(cards).where(_unknown(site_id), cards.c.tried_at < before))
+
+
+def _spelling(card: str) -> str:
+    return card.strip().upper()
+
+
+def _is_card(site_id: str, card: str) -> ColumnElement[bool]:
+    return (cards.c.site == site_id) & (card_key(card) == _NUMBER)
 
 
 def _is(site_id: str, driver_id: str) -> ColumnElement[bool]:

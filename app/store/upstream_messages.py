@@ -4,11 +4,17 @@ One that was delivered keeps its fingerprint and its answer for a while, to know
 A start in OCPP 1.6 keeps both ids of its transaction.
 """
 
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import (
+    BigInteger,
+    Column,
     ColumnElement,
     Connection,
+    Index,
+    Table,
+    Text,
     delete,
     func,
     insert,
@@ -17,7 +23,9 @@ from sqlalchemy import (
     update,
 )
 
+from app.control.card_numbers import ERASED, json_pattern
 from app.store.sites import SERVER_NOW
+from app.store.tables import metadata
 from app.store.tables import upstream_messages as table
 
 State = Literal["waiting", "delivered", "refused"]
@@ -28,6 +36,18 @@ _STARTS_KEPT_S = 40 * 86_400  # longer than any stay
 # As literals, so that prepared statements can use the partial index.
 _UNDELIVERED = table.c.state != literal_column("'delivered'")
 _WAITS = table.c.state == literal_column("'waiting'")
+
+Index("upstream_messages_waiting", *table.c["site", "charger", "number"], postgresql_where=_WAITS)
+
+# Triggers on the messages keep these sums, so that no write has to count a backlog.
+backlogs = Table(
+    "upstream_backlogs",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("charger", Text, primary_key=True),
+    *(Column(name, BigInteger, nullable=False) for name in ("waiting", "waiting_bytes", "refused")),
+)
+_IS_BEHIND = backlogs.c.waiting + backlogs.c.refused > 0
 
 
 class Message(NamedTuple):
@@ -60,6 +80,10 @@ class Messages:
     """Of one charger. Each method is made of statements that stand alone."""
 
     def __init__(self, site_id: str, charger: str) -> None:
+        self.site_id = site_id
+        self._sums = select(backlogs.c.waiting, backlogs.c.waiting_bytes).where(
+            backlogs.c.site == site_id, backlogs.c.charger == charger
+        )
         self._key = {"site": site_id, "charger": charger}
         self._own = (table.c.site == site_id) & (table.c.charger == charger)
 
@@ -78,10 +102,9 @@ class Messages:
                 known = None
         if known:
             return known, 0
-        sizes = func.count(), func.coalesce(func.sum(func.octet_length(table.c.payload)), 0)
         dropped = 0
         while True:
-            count, size = connection.execute(select(*sizes).where(self._own, _WAITS)).one()
+            count, size = connection.execute(self._sums).first() or (0, 0)
             if count < most and size + len(new["payload"]) <= MOST_BYTES:
                 break
             spare = select(table.c.number).where(self._own, _WAITS, table.c.kind != "billing")
@@ -94,11 +117,18 @@ class Messages:
         row = insert(table).values(**self._key, **new, state="waiting", received_at=SERVER_NOW)
         return Message._make(connection.execute(row.returning(*_COLUMNS)).one()), dropped
 
-    def claim(self, connection: Connection, seconds: float) -> Message | None:
-        """The first that waits, unless it is held: by another sender, or until its next try."""
+    def count_waiting(self, connection: Connection) -> int:
+        return connection.scalar(self._sums) or 0
+
+    def claim(self, connection: Connection, seconds: float, before: int | None) -> Message | None:
+        """The first that waits, unless it is held: by another sender, or until its next try.
+
+        With `before`, only if its number is lower.
+        """
         first = select(func.min(table.c.number)).where(self._own, _WAITS).scalar_subquery()
         free = func.coalesce(table.c.held_until, 0) <= SERVER_NOW
         held = update(table).where(table.c.number == first, _WAITS, free)
+        held = held if before is None else held.where(table.c.number < before)
         held = held.values(held_until=SERVER_NOW + seconds).returning(*_COLUMNS)
         return Message._make(row) if (row := connection.execute(held).first()) else None
 
@@ -172,17 +202,29 @@ class Messages:
 
 def tallies(connection: Connection, site_id: str | None = None) -> list[Tally]:
     """For each charger that has messages which are not delivered."""
-    count, oldest = func.count(), func.min(table.c.received_at).filter(_WAITS)
-    counts = count.filter(_WAITS), count.filter(~_WAITS), func.coalesce(SERVER_NOW - oldest, 0)
-    query = select(table.c.site, table.c.charger, *counts).where(_UNDELIVERED)
-    query = query if site_id is None else query.where(table.c.site == site_id)
-    return list(map(Tally._make, connection.execute(query.group_by(table.c.site, table.c.charger))))
+    own = (table.c.site == backlogs.c.site) & (table.c.charger == backlogs.c.charger)
+    oldest = select(table.c.received_at).where(own, _WAITS).order_by(table.c.number).limit(1)
+    oldest_s = func.coalesce(SERVER_NOW - oldest.scalar_subquery(), 0)
+    query = select(*backlogs.c["site", "charger", "waiting", "refused"], oldest_s).where(_IS_BEHIND)
+    query = query if site_id is None else query.where(backlogs.c.site == site_id)
+    return list(map(Tally._make, connection.execute(query)))
+
+
+def erase_cards(connection: Connection, site_id: str, cards: Iterable[str]) -> None:
+    """From the answers that are kept. A message that waits needs its card, to be billed."""
+    for pattern in (json_pattern(card, whole_values=True) for card in cards):
+        # An answer that names a card is one to a start or a stop.
+        named = (table.c.kind == "billing") & table.c.answer.regexp_match(pattern, "i")
+        erased = table.c.answer.regexp_replace(pattern, ERASED, "gi")
+        connection.execute(
+            update(table).where(table.c.site == site_id, named).values(answer=erased)
+        )
 
 
 def prune(connection: Connection, site_id: str) -> None:
     """A start stays for as long as any message of its charger has yet to be delivered."""
-    age_s, other = SERVER_NOW - table.c.received_at, table.alias()
-    behind = select(other.c.charger).where(other.c.site == site_id, other.c.state != "delivered")
+    age_s = SERVER_NOW - table.c.received_at
+    behind = select(backlogs.c.charger).where(backlogs.c.site == site_id, _IS_BEHIND)
     starts = (age_s > _STARTS_KEPT_S) & table.c.charger.not_in(behind)
     old = (age_s > _REPEATS_KEPT_S) & (table.c.charger_transaction.is_(None) | starts)
     connection.execute(

@@ -7,6 +7,7 @@ from tests import npm
 from tests.chargers.back_end import OCPP_RPC, BackEnd
 from tests.chargers.bench import serving
 from tests.chargers.direct import Garage
+from tests.chargers.scripted_back_end import ScriptedBackEnd
 from tests.sites import make_site
 
 
@@ -31,6 +32,14 @@ def back_end(node_modules):
     with BackEnd(node_modules) as running:
         yield running
         assert running.state()["failures"] == []
+
+
+@pytest.fixture
+async def scripted():
+    back_end = ScriptedBackEnd()
+    await back_end.up()
+    yield back_end
+    await back_end.down()
 
 
 @pytest.fixture

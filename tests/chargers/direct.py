@@ -11,7 +11,7 @@ from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.logic.steering import Steering
 from app.chargers.model import stepped
 from app.chargers.model.reports import Answered, Connected
-from app.chargers.ocpp import frames, v16, v201
+from app.chargers.ocpp import common, frames, v16, v201
 from app.chargers.simulated.habits import Make
 from app.chargers.simulated.watch import worst_load
 from app.chargers.simulated.wire import schema_errors
@@ -40,8 +40,9 @@ class DirectWire:
             raise ConnectionError
         call = frames.read_frame(self.version, json.dumps([2, "id", action, payload]))
         report, reply = frames.read_call(self.version, call, self.garage.now())
+        verdict = self.garage.take(self.charger.name, report)
+        reply = common.with_verdict(reply, verdict, self.garage.now())
         assert schema_errors(MessageType.CallResult, action, self.version.number, reply) == []
-        self.garage.take(self.charger.name, report)
         return reply
 
     async def close(self):
@@ -64,9 +65,16 @@ class DirectWire:
         return frames.read_answer(self.version, order, answer)
 
 
-class NoCards:
-    def shown(self, card, charger):
-        return None
+class Cards(dict):
+    """Each card's `Holder`."""
+
+    holder = dict.get
+
+    def note_shown(self, card, holder, charger):
+        pass
+
+    def held_by(self, driver):
+        return [card for card, holder in self.items() if holder.driver == driver]
 
 
 class Garage:
@@ -74,14 +82,14 @@ class Garage:
         self.version, self.site = version, make_site(**{"line_a": 32.2, "min_a": 6} | keys)
         self.controller = Controller(Planner(self.site), SiteState(MONDAY_8AM), Archive())
         self.state = self.controller.state
-        self.chargers = SiteChargers(self.controller, {}, MONDAY_8AM, NoCards())
+        self.chargers = SiteChargers(self.controller, {}, MONDAY_8AM, Cards())
         self.simulated = {}
 
     def now(self):
         return self.state.now
 
     def take(self, name, report):
-        self.chargers.take(name, name, report)
+        return self.chargers.take(name, name, report)
 
     def add(self, name, version=None, **make):
         """A charger that has not connected yet."""

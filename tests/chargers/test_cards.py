@@ -85,3 +85,17 @@ async def test_a_stranger_neither_takes_over_a_card_holders_charge_nor_learns_wh
     await (await bench.charger(held["slots"][0])).plug_in(car=Car(card="K1"))
     assert (await bench.session(held["id"]))["driver"] == "known"
     assert (await bench.http.get(path, headers=token)).json()["driver"] is None
+
+
+async def test_a_number_is_one_card_with_or_without_its_breaks(start):
+    bench = await start(access="known_cards")
+    charger = await bench.charger("ab-1")
+    for card in ("1a-2b-3c-4d", "1A 2B 3C 4D"):
+        assert await authorize(charger, card) == "Invalid"
+    assert len((await bench.call("GET", "/unknown-cards"))["cards"]) == 1
+    await bench.call("PUT", "/drivers/kim", cards=["1A2B3C4D"])
+    assert await authorize(charger, "1A:2B:3C:4D") == "Accepted"
+    assert (await bench.call("GET", "/unknown-cards"))["cards"] == []
+    assert len((await bench.call("GET", "/drivers?search=2b:3c"))["drivers"]) == 1
+    taken = await bench.http.put("/drivers/lee", json={"cards": ["1A:2B:3C:4D"]})
+    assert taken.status_code == 409

@@ -210,3 +210,18 @@ async def test_what_was_refused_before_a_late_boot_is_sent_again(garage):
     await garage.settle(0)
     assert a.held("TxDefaultProfile").unit == "W"
     assert (garage.reserved_a("ab-1"), garage.faults("ab-1")) == (9.3, set())
+
+
+@pytest.mark.parametrize("refusal", ["SecurityError", {"status": "Rejected"}])
+async def test_a_clear_that_was_refused_before_the_boot_was_accepted_comes_again(garage, refusal):
+    charger = garage.add("ab-1")
+    charger.meddle = lambda action, payload: refusal if "ChargingProfile" in action else None
+    await garage.connect(charger)
+    charger.meddle = lambda action, payload: None
+    charger.calls.clear()
+    await charger.wire.call(*charger.dialect.boot())
+    await garage.settle()
+    clears = str([payload for action, payload in charger.calls if action == "ClearChargingProfile"])
+    assert "TxDefaultProfile" in clears
+    assert "TxProfile" in clears
+    assert (charger.held("TxDefaultProfile").stack_level, garage.faults("ab-1")) == (0, set())

@@ -16,7 +16,7 @@ from app.chargers.model.reports import Answered, Booted, Connected, Metered
 from app.control.controller import Controller
 from app.control.planner import Planner
 from app.control.state import Limit, SiteState
-from tests.chargers.direct import NoCards
+from tests.chargers.direct import Cards
 from tests.sites import MONDAY_8AM, make_site
 
 CIRCUITS = [{"id": "main", "max_a": 70, "primary": {"turns_ratio": 4, "max_a": 30.3}}]
@@ -29,7 +29,7 @@ class Garage:
         self.dice = random.Random(seed)
         self.site = make_site(circuits=CIRCUITS, min_a=self.dice.choice([None, 6]))
         self.controller = Controller(Planner(self.site), SiteState(MONDAY_8AM))
-        self.site_chargers = SiteChargers(self.controller, {}, 0.0, NoCards())
+        self.site_chargers = SiteChargers(self.controller, {}, 0.0, Cards())
         self.defaults, self.held, self.cars, self.under_way = {}, {}, {}, {}
         self.online = set(self.site.chargers)
         self.raises = 0
@@ -143,7 +143,7 @@ def test_no_order_of_events_overloads_a_line_and_all_settles_once_chargers_behav
 def test_periods_that_must_merge_take_the_lower_limit(most, kw):
     limit = stepped.descending([0, 10, 20, 30], [4, 3, 2, 1])
     chargers = SiteChargers(
-        Controller(Planner(make_site()), SiteState(MONDAY_8AM)), {}, 0.0, NoCards()
+        Controller(Planner(make_site()), SiteState(MONDAY_8AM)), {}, 0.0, Cards()
     )
     chargers.take("ab-1", "link", Metered("started", 1, "1", None, ()))
     [outlet] = chargers.outlets("ab-1")

@@ -69,17 +69,60 @@ async def test_three_one_phase_cars_on_rotated_chargers_each_get_a_whole_line(ve
     assert [garage.faults(name) for name in ROTATIONS] == [set()] * 3
 
 
-async def test_watts_are_over_the_phases_that_the_profile_names(version):
+def named_phases(charger):
+    """Of each transaction's profile that it was sent, the limit and the number of phases."""
+    periods = [p.periods[0] for p in charger.offered if p.purpose == "TxProfile"]
+    return [(period["limit"], period["numberPhases"]) for period in periods]
+
+
+@pytest.mark.parametrize("make", [{}, {"unit": "W"}, {"unit": "W", "divides_watts": False}])
+@pytest.mark.parametrize("phases", [1, 2])
+async def test_a_car_with_fewer_phases_gets_its_limit_and_is_never_told_to_switch(
+    version, make, phases
+):
     garage = european(version, line_a=40)
-    [three] = await plugged(garage, ["abc-1"], THREE, unit="W")
-    await minutes(garage, 2)
-    assert (period(three)["numberPhases"], period(three)["limit"]) == (3, 22170.2)
-    await three.unplug()
-    [one] = await plugged(garage, ["bca-1"], ONE, unit="W")
-    await minutes(garage, 2)
+    [charger] = await plugged(garage, ["abc-1"], Car(phases=phases), **make)
+    await minutes(garage, 4)
     await garage.limit(16)
-    assert period(one)["numberPhases"] == 1
-    assert period(one)["limit"] == pytest.approx(16 * 230.94, abs=1)
+    for _ in range(3):
+        assert charger.draw_a() == pytest.approx(16, abs=0.11)
+        await minutes(garage, 2)
+    assert {count for _, count in named_phases(charger)} == {3}
+    assert garage.faults("abc-1") == set()
+
+
+async def test_watts_that_all_go_to_one_phase_are_lowered_at_the_first_sample(version):
+    garage = european(version, line_a=16)
+    charger = await garage.charger("abc-1", unit="W", divides_watts=False)
+    await charger.plug_in(car=ONE)
+    await garage.wait(60)
+    await charger.report()
+    await garage.settle()
+    for _ in range(6):
+        assert charger.draw_a() == pytest.approx(16, abs=0.11)
+        await minutes(garage, 1)
+
+
+@pytest.mark.parametrize("named", [1, 2])
+async def test_a_charge_that_names_fewer_phases_than_its_slot_has_goes_through_0_a(version, named):
+    """As after an upgrade, or a correction of the slot's wiring."""
+    garage = european(version)
+    [charger] = await plugged(garage, ["abc-1"], ONE)
+    garage.chargers.by_name["abc-1"].connectors[0].transaction.named_phases = named
+    charger.offered.clear()
+    await minutes(garage, 3)
+    first, *_, last = named_phases(charger)
+    assert (first, last) == ((0, named), (pytest.approx(20, abs=0.11), 3))
+
+
+async def test_a_charger_that_says_it_cannot_switch_is_never_told_to(version):
+    garage = european(version, switching="three_to_one")
+    garage.controller.report_site_load("main", Measurement((4, 16, 0)))
+    charger = garage.add("abc-1")
+    await charger.plug_in(car=THREE)
+    await garage.connect(charger)
+    await minutes(garage, 5)
+    assert {count for _, count in named_phases(charger)} == {3}
 
 
 async def test_a_car_counts_on_all_lines_where_samples_do_not_show_its_phases(version):

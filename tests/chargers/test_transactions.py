@@ -240,7 +240,8 @@ async def test_an_old_start_with_no_usable_time_leaves_the_running_charge_alone(
 async def test_a_start_on_a_connector_that_has_no_slot_is_refused(bench):
     a = await bench.charger("ab-1")
     reply = await a.wire.call(*a.dialect.start(Charge(2, 0, 0, 0), 0, a.time()))
-    assert reply["idTagInfo"] == {"status": "Invalid"}
+    assert reply["idTagInfo"].keys() == {"status", "expiryDate"}  # its card may be good elsewhere
+    assert reply["idTagInfo"]["status"] == "Invalid"
     assert await bench.sessions() == []
 
 

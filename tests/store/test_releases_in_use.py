@@ -12,7 +12,8 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from app.store import schema
+from app.service.drivers import put
+from app.store import drivers, schema
 from app.store.backups import restore_backup
 from app.store.database import Database
 from app.store.postgres_programs import programs_for
@@ -113,3 +114,15 @@ def test_from_a_data_folder_of_the_first_release(build, serve):
         assert replica.stop() == 0
         if flags:
             assert (cluster / "postmaster.opts").read_text().startswith(os.path.realpath(other))
+
+
+def test_two_spellings_of_a_card_that_two_drivers_hold_stay_theirs(make_database, make_service):
+    url = make_database(migrated=False)
+    with closing(Database(url)) as database, (FOLDER / "db8b029.backup").open("rb") as file:
+        restore_backup(database, file)
+    service = make_service(url=url)
+    service.write("homes", lambda work: put(work, "flat-3", "Renamed", ["deadbeef"], False, False))
+    with service.database.reading() as connection:
+        cards = ("de-ad-be-ef", "DEADBEEF", "DE:AD:BE:EF", "1a2b3c4d")
+        holders = [drivers.by_card(connection, "homes", card) for card in cards]
+    assert [holder and holder.id for holder in holders] == ["flat-2", "flat-3", None, "flat-1"]

@@ -14,7 +14,7 @@ from app.api.bodies import WholeNumber
 from app.api.fields import Answer, Body, Text, Time, stamp
 from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
-from app.chargers.links import batches, records
+from app.chargers.links import batches, cards, records
 from app.chargers.logic.requests import SENT_WITHIN_S
 from app.chargers.model.orders import CommandName
 from app.chargers.ocpp import redaction
@@ -50,7 +50,7 @@ class Frame(Answer):
     at: Time
     direction: Literal["in", "out"]
     text: str
-    """With passwords hidden, and cut to 4,000 characters."""
+    """With passwords and erased cards hidden, and cut to 4,000 characters."""
 
 
 class FrameList(Answer):
@@ -121,16 +121,18 @@ async def get_frames(
 async def get_waiting(name: ChargerId, site: OperatorSite, service: ServiceDep) -> WaitingList:
     """The charger's messages that its back end has not taken yet."""
     found = await service.query(partial(Messages(site.id, name).undelivered, limit=_MOST_MESSAGES))
+    texts = [(site.id, json.dumps(redaction.without_secrets(json.loads(x.payload)))) for x in found]
+    payloads = await service.query(partial(cards.without_forgotten, frames=texts))
     return WaitingList(
         messages=[
             WaitingMessage(
                 action=message.action,
-                payload=json.dumps(redaction.without_secrets(json.loads(message.payload))),
+                payload=payload,
                 received_at=stamp(message.received_at),
                 refused=message.state == "refused",
                 error=message.error,
             )
-            for message in found
+            for message, payload in zip(found, payloads, strict=True)
         ]
     )
 

@@ -1,18 +1,23 @@
 """Who may open a charger's socket, and in which version of OCPP."""
 
 import logging
+from contextlib import suppress
+from functools import partial
 
 from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse, Response
 from starlette.websockets import WebSocket
 
-from app.chargers.links import admission, metrics, paths, refusals
+from app.chargers.links import admission, metrics, paths, records, refusals
 from app.chargers.links.attempt_log import AttemptLog
 from app.chargers.links.link import Link
 from app.chargers.links.refusals import Peer
 from app.chargers.links.registry import LinkRegistry
+from app.chargers.model.state import Charger
 from app.chargers.ocpp import v16, v201
+from app.chargers.upstream.sign_in import SignIn
 from app.service.service import Service
+from app.store import chargers
 from app.store.charger_attempts import Attempt
 from app.store.errors import Unavailable
 
@@ -48,16 +53,38 @@ class Handshakes:
                 socket, peer, "unauthorized", PlainTextResponse(_NO_KEY, 401, challenge)
             )
         site, key = found
-        protocol = next((one for one in peer.offered if one in _VERSIONS), None)
-        if protocol is None:
+        protocols = [one for one in dict.fromkeys(peer.offered) if one in _VERSIONS]
+        if not protocols:
             self._note(peer.attempt(site.id, name, "no_subprotocol", peer.ocpp_offered() or None))
             cause = f"Offer the subprotocol {' or '.join(_VERSIONS)}."
             return await _refuse(socket, peer, "no_subprotocol", PlainTextResponse(cause, 400))
-        await socket.accept(protocol)
+        sign_in = None
+        if name in site.upstreams:
+            sign_in = SignIn(self._service, site, name, socket.headers.get("authorization"))
+            protocols = await self._by_preference(site.id, name, protocols, sign_in)
+        await socket.accept(protocols[0])
         metrics.HANDSHAKES.labels("accepted").inc()
         self._attempts.note(peer.attempt(site.id, name, "accepted"), key)
-        link = Link(site, name, key.id if key else None, socket, _VERSIONS[protocol])
-        return await self._registry.serve(link, protocol)
+        link = Link(site, name, key.id if key else None, socket, _VERSIONS[protocols[0]], sign_in)
+        return await self._registry.serve(link, protocols)
+
+    async def _by_preference(
+        self, site_id: str, name: str, offered: list[str], sign_in: SignIn
+    ) -> list[str]:
+        """Its last version, in which messages may wait, unless its back end has only another."""
+        if len(offered) == 1:
+            return offered
+        record = None
+        with suppress(Unavailable):
+            record = await self._service.query(
+                partial(chargers.record_of, site_id=site_id, name=name)
+            )
+        known = records.decode(record) if record else Charger()
+        offered = sorted(offered, key=lambda one: one != known.protocol)
+        if known.protocol in offered and not known.back_end_fault:
+            return offered
+        spoken = await sign_in.first_spoken(offered)
+        return sorted(offered, key=lambda one: one != spoken)
 
     async def refuse_path(self, socket: WebSocket) -> None:
         peer = self._peer(socket, socket.scope["path"])

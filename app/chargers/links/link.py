@@ -5,10 +5,10 @@ import json
 import logging
 import uuid
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ocpp.messages import Call, CallResult
 from starlette import status
@@ -21,7 +21,6 @@ from app.chargers.model.reports import (
     Booted,
     Connected,
     Heard,
-    Metered,
     Ready,
     Report,
     Verdict,
@@ -30,6 +29,7 @@ from app.chargers.ocpp import common, frames
 from app.chargers.ocpp.frames import Answer
 from app.chargers.ocpp.version import Version
 from app.chargers.upstream.relay import Relay
+from app.chargers.upstream.sign_in import SignIn
 from app.service.service import Service
 from app.site.model import Site
 from app.store import charger_frames
@@ -51,11 +51,25 @@ class NotRecorded(Unavailable):
     """A report could not be stored. The socket is closed, so that the charger keeps it queued."""
 
 
+class _Passed(NamedTuple):
+    """A back end's call."""
+
+    late_answer: asyncio.Future[Answer]
+    sent: Callable[[], None]
+    answered: Callable[[], None]
+
+
 class Link:
-    """`key_id` is None for a charger that needs no password."""
+    """`key_id` is None for a charger that needs no password, and `sign_in` with no back end."""
 
     def __init__(
-        self, site: Site, name: str, key_id: str | None, socket: WebSocket, version: Version
+        self,
+        site: Site,
+        name: str,
+        key_id: str | None,
+        socket: WebSocket,
+        version: Version,
+        sign_in: SignIn | None,
     ) -> None:
         self.site, self.name, self.key_id = site, name, key_id
         self.token = uuid.uuid4().hex
@@ -63,10 +77,10 @@ class Link:
         self.relay: Relay | None = None
         # Not yet stored: each with the service's time, and whether it came in
         self.frames: deque[tuple[float, bool, str]] = deque(maxlen=charger_frames.KEPT)
-        self._socket, self._version = socket, version
+        self._socket, self._version, self._sign_in = socket, version, sign_in
         self._orders: asyncio.Queue[Order] = asyncio.Queue()
         # By message id; a late answer still counts
-        self._open_calls: dict[str, Order | asyncio.Future[Answer | None]] = {}
+        self._open_calls: dict[str, Order | _Passed] = {}
         self._waiting: tuple[str, asyncio.Future[Answer | None]] | None = None
         self._calling = asyncio.Lock()  # our orders and a back end's calls take turns
         self._replying = asyncio.Lock()  # so that no order overtakes the reply that led to it
@@ -82,12 +96,15 @@ class Link:
         if not self._closing.done():
             self._closing.set_result((code, reason))
 
-    async def run(self, service: Service, protocol: str, submit: Submit) -> None:
-        """Until either side closes. The caller then finishes the `relay`."""
+    async def run(self, service: Service, protocols: Sequence[str], submit: Submit) -> None:
+        """Until either side closes. The caller then finishes the `relay`.
+
+        `protocols` are those that the charger has offered, the one in use first.
+        """
         self._service, self._submit = service, submit
-        stored = submit(Connected(protocol))
-        if self.name in self.site.upstreams:
-            self.relay = Relay(service, self, protocol, self._socket.headers.get("authorization"))
+        stored = submit(Connected(protocols[0]))
+        if self._sign_in:
+            self.relay = Relay(service, self, protocols, self._sign_in)
             self.relay.start()
         jobs = [self._listen(), self._speak(stored)]
         tasks = [asyncio.create_task(self._until_broken(job)) for job in jobs]
@@ -121,13 +138,19 @@ class Link:
         metrics.CALLS.labels(self.site.id, known).inc()
         self._spoke.set()
 
-    async def pass_call(self, call: Call) -> Answer | None:
-        late: asyncio.Future[Answer | None] = asyncio.get_running_loop().create_future()
-        with suppress(WebSocketDisconnect, RuntimeError, OSError):
-            if answer := await self._call(call.action, call.payload, late, _ANSWER_WITHIN_S):
-                return answer
-            await asyncio.wait([late], timeout=_PASSED_ANSWER_WITHIN_S - _ANSWER_WITHIN_S)
-        return late.result() if late.done() else None
+    async def pass_call(
+        self, call: Call, sent: Callable[[], None], answered: Callable[[], None]
+    ) -> Answer | None:
+        late: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+        try:
+            with suppress(WebSocketDisconnect, RuntimeError, OSError):
+                passed = _Passed(late, sent, answered)
+                if answer := await self._call(call.action, call.payload, passed, _ANSWER_WITHIN_S):
+                    return answer
+                await asyncio.wait([late], timeout=_PASSED_ANSWER_WITHIN_S - _ANSWER_WITHIN_S)
+            return late.result() if late.done() else None
+        finally:
+            late.cancel()
 
     def about(self, **more: object) -> dict[str, object]:
         """For a log line."""
@@ -180,37 +203,34 @@ class Link:
 
     async def _serve(self, call: Call, now: float) -> None:
         if self.relay is None:
-            report, own = self._read(call, now)
+            report, reply = frames.read_call(self._version, call, now)
             return await self.reply(
                 call,
                 report,
-                lambda verdict: CallResult("", common.with_verdict(own.payload, verdict)),
+                lambda verdict: CallResult("", common.with_verdict(reply, verdict, now)),
             )
+        own: Answer
         try:
-            passing = self.relay.serve(call, *self._read(call, now))
+            report, reply = frames.read_call(self._version, call, now)
+            own = CallResult("", reply)
         except frames.BadFrame as error:  # the back end may make more of it
-            passing = self.relay.serve(call, Heard(), error.as_answer(self._version))
+            report, own = Heard(), error.as_answer(self._version)
         if self._relaying:
             await asyncio.shield(self._relaying)
         # Apart from this loop, so that answers to our orders are read while a back end is slow.
+        passing = self.relay.serve(self.relay.passage(call), call, report, own)
         self._relaying = asyncio.create_task(self._until_broken(passing))
         return None
-
-    def _read(self, call: Call, now: float) -> tuple[Report, CallResult]:
-        report, reply = frames.read_call(self._version, call, now)
-        listed = len(self.site.chargers[self.name])
-        if isinstance(report, Metered) and (report.connector or 0) > listed:
-            reply = common.with_verdict(reply, "unknown")  # no budget covers this car
-        return report, CallResult(call.unique_id, reply)
 
     async def _take_answer(self, message: Answer) -> None:
         if (asker := self._open_calls.pop(message.unique_id, None)) is None:
             return
+        if isinstance(asker, _Passed) and not asker.late_answer.done():
+            asker.answered()
+            asker.late_answer.set_result(message)
         if self._waiting and self._waiting[0] == message.unique_id and not self._waiting[1].done():
             self._waiting[1].set_result(message)
-        elif isinstance(asker, asyncio.Future):
-            asker.set_result(message)
-        else:
+        elif not isinstance(asker, _Passed):
             await self._submit(
                 replace(frames.read_answer(self._version, asker, message), late=True)
             )
@@ -246,7 +266,7 @@ class Link:
         self,
         action: str,
         payload: object,
-        asker: Order | asyncio.Future[Answer | None],
+        asker: Order | _Passed,
         within_s: float,
     ) -> Answer | None:
         """`asker` gets an answer that comes later."""
@@ -258,6 +278,8 @@ class Link:
             async with self._replying:
                 self._open_calls[unique_id], self._waiting = asker, (unique_id, answer)
                 await self._send(json.dumps([2, unique_id, action, payload]))
+            if isinstance(asker, _Passed):
+                asker.sent()
             ends: list[asyncio.Future[Any]] = [answer, self._closing]
             await asyncio.wait(ends, timeout=within_s, return_when=asyncio.FIRST_COMPLETED)
             self._waiting = None

@@ -16,7 +16,7 @@ from app.service.unit_of_work import Work
 from app.store import chargers, sites
 
 _RECORD = TypeAdapter(Charger)
-_ONLY_IN_0_1 = '"plain_default":'
+_ONLY_IN_0_1, _ONLY_IN_0009 = '"plain_default":', '"all_phases":'
 
 
 def encode(charger: Charger) -> str:
@@ -27,6 +27,8 @@ def encode(charger: Charger) -> str:
 def decode(record: str) -> Charger:
     if _ONLY_IN_0_1 in record:
         record = json.dumps(_from_0_1(json.loads(record)))
+    if _ONLY_IN_0009 in record:
+        record = json.dumps(_from_0009(json.loads(record)))
     return _RECORD.validate_json(record)
 
 
@@ -53,6 +55,15 @@ def _from_0_1(charger: dict[str, Any]) -> dict[str, Any]:
                 origin_wh = 0.0 if transaction["counts_from_zero"] else origin_wh
                 transaction["last_wh"] = origin_wh + 1000 * transaction["energy_kwh"]
                 transaction["resume_wh"] = max(origin_wh - 1000 * transaction["base_kwh"], 0.0)
+    return charger
+
+
+def _from_0009(charger: dict[str, Any]) -> dict[str, Any]:
+    """Up to that revision, a profile named the phases that its car used."""
+    form = charger["transaction_form"]
+    for transaction in filter(None, (one["transaction"] for one in charger["connectors"])):
+        if form and not form["all_phases"] and transaction["conductor"] is None:
+            transaction["named_phases"] = transaction["phases"]
     return charger
 
 

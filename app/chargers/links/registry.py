@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import uuid
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from itertools import product
@@ -12,7 +12,7 @@ from itertools import product
 from sqlalchemy import Connection
 from starlette import status
 
-from app.chargers.links import batches, metrics
+from app.chargers.links import batches, cards, metrics
 from app.chargers.links.link import Link, NotRecorded
 from app.chargers.model.reports import Report, Verdict
 from app.chargers.ocpp import redaction
@@ -58,10 +58,10 @@ class LinkRegistry:
             with suppress(Unavailable):
                 await self._service.query(partial(chargers.end_lease, replica=self._replica))
 
-    async def serve(self, link: Link, protocol: str) -> None:
+    async def serve(self, link: Link, protocols: Sequence[str]) -> None:
         """Returns when the link has closed."""
         try:
-            await self._of_site(link.site.id).serve(link, protocol)
+            await self._of_site(link.site.id).serve(link, protocols)
             with suppress(Unavailable):
                 await self.store_frames([link])
         finally:
@@ -71,8 +71,11 @@ class LinkRegistry:
     async def store_frames(self, links: Iterable[Link] | None = None) -> None:
         """Those that came and went since the last time, by default on all of our links."""
 
-        def store(connection: Connection) -> None:
-            charger_frames.add(connection, [x._replace(text=redaction.shown(x.text)) for x in new])
+        def store() -> None:
+            texts = [(frame.site, redaction.shown(frame.text)) for frame in new]
+            with self._service.database.transaction() as connection:
+                pairs = zip(new, cards.without_forgotten(connection, texts), strict=True)
+                charger_frames.add(connection, [frame._replace(text=text) for frame, text in pairs])
 
         async with self._storing_frames:
             new: list[Frame] = []
@@ -80,7 +83,7 @@ class LinkRegistry:
                 new += [Frame(link.site.id, link.name, *frame) for frame in link.frames]
                 link.frames.clear()
             if new:
-                await self._service.query(store)
+                await self._service.run(store)
 
     def _links(self) -> list[Link]:
         return [link for of_site in self._by_site.values() for link in of_site.links.values()]
@@ -150,13 +153,13 @@ class _SiteLinks:
         self._version = 0  # of the schedule, as the last batch left it
         self.tasks = [asyncio.create_task(self._run()), asyncio.create_task(self._watch())]
 
-    async def serve(self, link: Link, protocol: str) -> None:
+    async def serve(self, link: Link, protocols: Sequence[str]) -> None:
         self.links[link.token] = link
         metrics.LINKS.labels(self._site_id).inc()
-        about = link.about(protocol=protocol)
+        about = link.about(protocol=protocols[0])
         log.info("a charger connected", extra=about)
         try:
-            await link.run(self._service, protocol, partial(self._submit, link))
+            await link.run(self._service, protocols, partial(self._submit, link))
         finally:
             del self.links[link.token]
             metrics.LINKS.labels(self._site_id).dec()

@@ -4,7 +4,8 @@ from typing import NamedTuple, Protocol
 
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model.orders import REMOTE_START_TAG
-from app.chargers.model.reports import Access, Verdict
+from app.chargers.model.reports import Verdict
+from app.chargers.model.state import Access
 
 _INVITED_S = 120
 
@@ -15,8 +16,12 @@ class Holder(NamedTuple):
 
 
 class Cards(Protocol):
-    def shown(self, card: str, charger: str) -> Holder | None:
-        """Whose it is. One that is nobody's is noted for the operator."""
+    def holder(self, card: str) -> Holder | None: ...
+
+    def note_shown(self, card: str, holder: Holder | None, charger: str) -> None:
+        """One that is nobody's is listed for the operator."""
+
+    def held_by(self, driver: str) -> list[str]: ...
 
 
 class Pass(NamedTuple):
@@ -24,23 +29,35 @@ class Pass(NamedTuple):
     driver: str | None = None
 
 
-def holder_of(cards: Cards, card: str | None, charger: str) -> Holder | None:
-    is_ours = card is not None and card.lower() == REMOTE_START_TAG
-    return cards.shown(card, charger) if card and not is_ours else None
+def is_card(tag: str | None) -> bool:
+    return tag is not None and tag.lower() != REMOTE_START_TAG
+
+
+def holder_of(cards: Cards, tag: str | None, shown_at: str | None = None) -> Holder | None:
+    """`shown_at` is the charger, where someone has just asked to charge with it."""
+    if tag is None or not is_card(tag):
+        return None
+    holder = cards.holder(tag)
+    if shown_at:
+        cards.note_shown(tag, holder, shown_at)
+    return holder
 
 
 def judge(
-    outlets: list[Outlet], card: str | None, holder: Holder | None, access: Access | None
+    outlets: list[Outlet], tag: str | None, holder: Holder | None, access: Access | None
 ) -> Pass:
-    """`outlets` is the one where the card was shown, or all of a charger's if that is unknown."""
-    driver = holder.driver if holder else None
-    if not outlets or (access or outlets[0].controller.site.spec.access) == "anyone":
-        return Pass("accepted", driver)
+    """`outlets` is the one where the tag was shown, or all of a charger's if that is unknown."""
+    driver, by_site = holder.driver if holder else None, access is None
+    if (access or outlets[0].controller.site.spec.access) == "anyone":
+        return Pass(Verdict("accepted", lasting=by_site), driver)
     if holder and access != "nobody":
-        return Pass("blocked") if holder.blocked else Pass("accepted", driver)
+        verdict = Verdict("blocked" if holder.blocked else "accepted", lasting=by_site)
+        return Pass(verdict, None if holder.blocked else driver)
     # A stranger's card must not get in on a driver who has confirmed the connector beside it.
-    meant = len(outlets) == 1 or (card or "").lower() == REMOTE_START_TAG
-    return Pass("accepted" if meant and any(map(is_confirmed, outlets)) else "unknown")
+    meant = len(outlets) == 1 or (tag is not None and not is_card(tag))
+    if meant and any(map(is_confirmed, outlets)):
+        return Pass(Verdict("accepted", lasting=False))
+    return Pass(Verdict("unknown", lasting=by_site and is_card(tag)))
 
 
 def is_confirmed(outlet: Outlet) -> bool:

@@ -52,6 +52,7 @@ def _accept(outlet: Outlet, profile: Profile, order: orders.SetLimit) -> None:
     if profile.trouble is None:  # so a charger that takes only the repeat is tried ever less
         profile.failures = 0
     profile.accepted, profile.sent, profile.unsure = order.limit, None, None
+    profile.accepted_at, profile.unit_kw = outlet.now, order.unit_kw
     profile.trouble, profile.behind_since_real, profile.form_failures = None, None, 0
     forms.remember(outlet, order.form)
     after, transaction = connector.most_allowed(outlet.slot), connector.transaction

@@ -9,7 +9,7 @@ import numpy as np
 from app.chargers.logic.outlet import LEAST_USEFUL_A
 from app.chargers.model import stepped
 from app.chargers.model.reserve import Reserve
-from app.chargers.model.stepped import SteppedLimit
+from app.chargers.model.stepped import CLOCK_MARGIN_S, SteppedLimit
 from app.control.state import SiteState
 from app.control.supply import line_limits_kw, silent_from
 from app.planning.problem import Bools, Floats
@@ -135,10 +135,29 @@ def _useful(slot: Slot, kw: float) -> float:
 def _turning_points(site: Site, state: SiteState) -> list[float]:
     """When an announced limit starts to count, or a building's meter would count as silent."""
     moments = {site.step_at(limit.start) * site.step_s for limit in state.limits.values()}
-    silences = {silent_from(site, name, load) for name, load in state.site_loads.items()}
+    silences = {_unheard_from(site, state, name) for name in state.site_loads}
     return sorted(float(moment) for moment in moments | silences if moment > state.now)
 
 
+def _unheard_from(site: Site, state: SiteState, circuit: str) -> float:
+    """When chargers that have lost us must fit beside the building's worst case."""
+    report, spec = state.site_loads[circuit], site.circuits[circuit]
+    silent = silent_from(site, circuit, report)
+    if not spec.meter:
+        return silent
+    # Reports are renewed three times in that span. On a grid of the same width, so are profiles.
+    within_s = 60 * spec.other_load.step_down_minutes
+    grid_s = within_s / 3
+    latest = max(report.at + within_s + CLOCK_MARGIN_S, state.now + grid_s)
+    return min(silent, latest // grid_s * grid_s)
+
+
 def _limits_at(site: Site, state: SiteState, moment: float) -> Floats:
+    loads = {
+        name: replace(load, fault="is unheard")
+        if _unheard_from(site, state, name) <= moment
+        else load
+        for name, load in state.site_loads.items()
+    }
     edges = site.step_at(moment) + np.arange(2)
-    return line_limits_kw(site, replace(state, now=moment), edges)[:, 0]
+    return line_limits_kw(site, replace(state, now=moment, site_loads=loads), edges)[:, 0]

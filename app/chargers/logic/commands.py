@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 
-from app.chargers.logic import forms, retries, settings
+from app.chargers.logic import access, forms, placing, retries, settings
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import orders, stepped
 from app.chargers.model.capabilities import METER_SETTINGS, PHASE_SETTINGS, PROFILE_SETTINGS
 from app.chargers.model.orders import Command
 from app.chargers.model.state import Attempts, Charger, Profile
+from app.control import card_numbers
 
 _SWEEPS_BEFORE_OUTRANKING = 3
 _MOST_ACCEPTED_STOPS = 3
+_LONGEST_TAG_16, _LONGEST_TAG = 20, 36
 
 
 def before_limits(outlets: list[Outlet]) -> Iterator[Command]:
@@ -25,7 +27,7 @@ def before_limits(outlets: list[Outlet]) -> Iterator[Command]:
             yield orders.SweepTransactionProfiles(outlet.number)
 
 
-def after_limits(outlets: list[Outlet]) -> Iterator[Command]:
+def after_limits(outlets: list[Outlet], cards: access.Cards) -> Iterator[Command]:
     charger = outlets[0].charger
     for outlet in outlets:
         connector, transaction = outlet.connector, outlet.connector.transaction
@@ -34,7 +36,9 @@ def after_limits(outlets: list[Outlet]) -> Iterator[Command]:
         if transaction and _wants_stop(outlet):
             yield orders.StopCharge(outlet.number, transaction.id)
         if wants_start(outlet):
-            yield orders.StartCharge(outlet.number, *_paused_card(outlet) or ())
+            yield orders.StartCharge(outlet.number, *_next_tag(outlet, cards))
+    if asked := placing.to_ask(outlets):
+        yield orders.AskTransaction(asked.number)
     yield from settings.reads(charger, PHASE_SETTINGS)
     yield from settings.reads(charger, METER_SETTINGS)
     yield from settings.changes(charger)
@@ -61,6 +65,25 @@ def _paused_card(outlet: Outlet) -> tuple[str, str] | None:
     """That of a charge which its charger ended at a pause. The back end bills the same driver."""
     previous = outlet.connector.previous
     return previous.card if previous and outlet.connector.paused else None
+
+
+def _next_tag(outlet: Outlet, cards: access.Cards) -> tuple[str, str]:
+    """With its type. Some chargers start only for a card on their own list, so each has a turn."""
+    session, paused = outlet.plugged_session(), _paused_card(outlet)
+    if paused and outlet.is_passed_on:
+        return paused
+    tags = [(orders.REMOTE_START_TAG, "Central"), *filter(None, [paused])]
+    tried = outlet.connector.attempts.get("start")
+    if tried and session and session.driver:
+        longest = _LONGEST_TAG_16 if outlet.charger.protocol == "ocpp1.6" else _LONGEST_TAG
+        tags += [
+            (spelling, "ISO14443" if card_numbers.is_hex(card) else "Central")
+            for card in cards.held_by(session.driver)
+            for spelling in card_numbers.spellings(card)
+            if len(spelling) <= longest
+        ]
+    tags = list(dict.fromkeys(tags))
+    return tags[(tried.count if tried else 0) % len(tags)]
 
 
 def enter(charger: Charger, order: Command, now: float, real: float) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from app.chargers.logic import phasing
+from app.chargers.logic import phasing, placing
 from app.chargers.logic.targets import is_uncleared
 from app.chargers.model.state import Attempts, Charger, Connector, Status
 from app.site.model import Slot
@@ -23,6 +23,7 @@ Kind = Literal[
     "cannot_switch",
     "rotation",
     "back_end",
+    "unplaced",
 ]
 
 _TROUBLES = {"refused": "It refused", "unanswered": "It has not confirmed"}
@@ -45,6 +46,11 @@ def faults(charger: Charger, slots: Sequence[Slot]) -> Iterator[Fault]:
     if charger.unlisted and charger.unlisted > len(charger.connectors):
         detail = "The site file gives this connector no slot, so its power is not controlled."
         yield Fault("unlisted", charger.unlisted, detail)
+    if placing.is_astray(charger):
+        detail = (
+            "It runs a charge and does not say on which connector, so that car gets the default."
+        )
+        yield Fault("unplaced", None, detail)
     for number, (connector, slot) in enumerate(zip(charger.connectors, slots, strict=False), 1):
         yield from _reported(number, connector.status)
         for status in connector.plugs.values():

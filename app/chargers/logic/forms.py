@@ -1,12 +1,11 @@
 """Finding the form of profile that a charger takes, and fitting a limit to it."""
 
 import math
-from dataclasses import replace
 
-from app.chargers.logic import phasing
+from app.chargers.logic import watts
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import stepped
-from app.chargers.model.capabilities import Form, Unit, unit_kw
+from app.chargers.model.capabilities import Form, Unit
 from app.chargers.model.state import Charger, Profile
 from app.chargers.model.stepped import SteppedLimit
 
@@ -27,8 +26,7 @@ def has_untried_form(outlet: Outlet, profile: Profile) -> bool:
 def as_held(outlet: Outlet, profile: Profile, limit: SteppedLimit) -> SteppedLimit:
     """The highest limit within `limit` that the next form can express."""
     form, transaction = next_form(outlet, profile), outlet.connector.transaction
-    phases, _ = phasing.of_profile(outlet, profile, all_phases=form.all_phases)
-    per_unit_kw = unit_kw(outlet.slot, form.unit, phases)
+    per_unit_kw = watts.unit_kw(outlet, profile, form.unit)
     # The nudge keeps 16, which binary may hold as 15.999…, from becoming 15.9.
     kw = [round(math.floor(kw / per_unit_kw * 10 + 1e-6) / 10 * per_unit_kw, 9) for _, kw in limit]
     rounded = stepped.descending([start for start, _ in limit], kw)
@@ -117,8 +115,6 @@ def _transaction_forms(outlet: Outlet) -> list[Form]:
         for level in levels
         for relative in (False, True)
     ]
-    if len(outlet.slot.phase) == 3 and outlet.slot.switching == "none":
-        forms = [replace(form, all_phases=every) for form in forms for every in (False, True)]
     return [forms[0], *forms]  # the first may have come before the charger knew its transaction
 
 

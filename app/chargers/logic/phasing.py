@@ -31,10 +31,12 @@ def obstacle(charger: Charger, slot: Slot) -> str | None:
 
 
 def cannot_switch(outlet: Outlet) -> bool:
-    """Also true for as long as it has yet to say that it can pick a line."""
-    charger, slot = outlet.charger, outlet.slot
+    """Also true for as long as it has yet to say what it can do."""
+    charger, slot, running = outlet.charger, outlet.slot, outlet.connector.transaction
     unproven = slot.switching == "any_line" and not charger.capabilities.picks_line
-    return unproven or obstacle(charger, slot) is not None
+    has_switched = running is not None and running.conductor is not None
+    unasked = slot.switching != "none" and "three_to_one" in charger.unread and not has_switched
+    return unproven or unasked or obstacle(charger, slot) is not None
 
 
 def contradicted_rotation(charger: Charger, number: int, slot: Slot) -> str | None:
@@ -49,16 +51,19 @@ def contradicted_rotation(charger: Charger, number: int, slot: Slot) -> str | No
 
 
 def follow(outlet: Outlet, transaction: Transaction) -> None:
-    """Takes over what the controller believes of the car, and carries out its switch."""
-    if len(outlet.slot.phase) < 3 or (session := outlet.session()) is None:
-        return
-    if transaction.by_default and not phases.is_unknown(session):
-        outlet.controller.count_on_all_phases(session.id)  # the next car gets the same limit
-    transaction.phases = session.phases_in_use
-    outlet.charger.failed_to_switch |= session.switching_failed
-    transaction.switching = transaction.conductor != _conductor(outlet.slot, session.one_line)
-    if transaction.switching and _has_stopped(outlet, transaction.profile):
-        transaction.conductor = _conductor(outlet.slot, session.one_line)
+    """Takes over what the controller believes of the car, and changes its phases once at 0 A."""
+    slot, session, count = outlet.slot, outlet.session(), _phases_of(outlet.slot)
+    conductor = transaction.conductor if count == 3 else None
+    if session and count == 3:
+        if transaction.by_default and not phases.is_unknown(session):
+            outlet.controller.count_on_all_phases(session.id)  # the next car gets the same limit
+        transaction.phases = session.phases_in_use
+        outlet.charger.failed_to_switch |= session.switching_failed
+        conductor = slot.phase.index(session.one_line) if session.one_line else None
+    transaction.named_phases = transaction.named_phases or count
+    transaction.switching = (transaction.conductor, transaction.named_phases) != (conductor, count)
+    if transaction.switching and _has_stopped(outlet, outlet.connector.profiles()[0]):
+        transaction.conductor, transaction.named_phases = conductor, count
         transaction.switching = False
 
 
@@ -68,20 +73,15 @@ def must_stop(transaction: Transaction) -> bool:
     return transaction.switching or lost
 
 
-def of_profile(outlet: Outlet, profile: Profile, *, all_phases: bool) -> Phasing:
-    """A charger that can switch is told of one phase only to make it switch."""
-    slot, transaction = outlet.slot, outlet.connector.transaction
-    if len(slot.phase) < 3:
-        return Phasing(1)
-    if transaction is None or profile is not transaction.profile:
-        return Phasing(3)
-    conductor, count = transaction.conductor, 1
-    if conductor is None:
-        plain = all_phases or slot.switching != "none"
-        conductor, count = 0, 3 if plain else transaction.phases or 3
+def of_profile(outlet: Outlet, profile: Profile) -> Phasing:
+    """To name fewer phases is to ask for a switch, so a car's own phases make no difference."""
+    transaction = outlet.connector.transaction
+    if transaction is None or profile is not outlet.connector.profiles()[0]:
+        return Phasing(_phases_of(outlet.slot))
+    if (conductor := transaction.conductor) is None:
+        return Phasing(transaction.named_phases or _phases_of(outlet.slot))
     # Left to itself, a charger that can pick a line would pick any.
-    named = count == 1 and outlet.charger.capabilities.picks_line
-    return Phasing(count, conductor + 1 if named else None)
+    return Phasing(1, conductor + 1 if outlet.charger.capabilities.picks_line else None)
 
 
 def amps_of(outlet: Outlet, sample: Sample) -> tuple[float, ...] | None:
@@ -99,8 +99,8 @@ def amps_of(outlet: Outlet, sample: Sample) -> tuple[float, ...] | None:
     return None
 
 
-def _conductor(slot: Slot, one_line: str | None) -> int | None:
-    return slot.phase.index(one_line) if one_line else None
+def _phases_of(slot: Slot) -> int:
+    return 3 if len(slot.phase) == 3 else 1
 
 
 def _has_stopped(outlet: Outlet, profile: Profile) -> bool:

@@ -12,6 +12,20 @@ def in_use(connector: Connector) -> int | None:
     return transaction.plug or min(with_car or connector.plugs, default=1)
 
 
+def meant(connector: Connector, plug: int | None, status: Status) -> list[int]:
+    """A status of the connector as a whole holds for all its plugs, but a car is at only one."""
+    if plug is not None:
+        return [plug]
+    known = sorted(connector.plugs) or [1]
+    if not status.has_car:
+        return known
+    return [in_use(connector) or min(known, key=lambda one: not _has_car(connector, one))]
+
+
+def _has_car(connector: Connector, plug: int) -> bool:
+    return plug in connector.plugs and connector.plugs[plug].has_car
+
+
 def choose_status(connector: Connector) -> None:
     if not connector.plugs:
         return

@@ -1,5 +1,6 @@
 """When to try an order again, and where the attempts at it are counted."""
 
+from app.chargers.logic.placing import ASKING
 from app.chargers.model import orders
 from app.chargers.model.state import Attempts, Charger, Profile, Trouble
 
@@ -36,6 +37,8 @@ def place_of(charger: Charger, order: orders.Command) -> tuple[dict[str, Attempt
             return connector.attempts, "clear"
         case orders.AskStatus():
             return connector.attempts, "status"
+        case orders.AskTransaction():
+            return connector.attempts, ASKING
         case orders.StartCharge():
             return connector.attempts, "start"
         case orders.StopCharge():

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from app.chargers.logic import phasing
+from app.chargers.logic import phasing, watts
 from app.chargers.logic.outlet import Outlet, is_before
 from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample
@@ -13,6 +13,7 @@ from app.control.errors import Refusal
 from app.control.events import MeterReading
 
 _SHORTEST_MEAN_S = 50
+_FOLLOWS_S = 10  # a car has followed a new limit by then
 _UNSEEN_AFTER_S = 60  # a start that is older than this when it comes was queued
 # A meter's error, and for power also a supply that is above its nominal voltage
 _SLACK_A, _SLACK_OF_CURRENT, _SLACK_OF_POWER = 0.5, 1.02, 1.1
@@ -137,6 +138,8 @@ def _measure(
         return None
     if at < draw.at <= outlet.now:
         return None
+    amps = phasing.amps_of(outlet, sample) or ()
+    offered = watts.offered_share(outlet, kw, phases.used_by(amps), at - seconds - _FOLLOWS_S)
     allowed_kw = stepped.at(connector.most_allowed(outlet.slot), at - seconds)
     if at - seconds < draw.lowered_at:
         allowed_kw = max(allowed_kw, draw.earlier_limit_kw)
@@ -148,6 +151,8 @@ def _measure(
     draw.excessive = kw > allowed_kw * slack + kw_per_amp * _SLACK_A
     if seconds:
         return None
+    if offered < 1:  # we withheld the power, so this says nothing of the car
+        return 0.0, 0.0
     return draw.kw if draw.excessive else min(kw, allowed_kw), allowed_kw
 
 

@@ -6,6 +6,8 @@ from app.chargers.logic import (
     access,
     answers,
     caps,
+    forms,
+    plugs,
     restarts,
     sessions,
     settings,
@@ -28,6 +30,7 @@ from app.chargers.model.reports import (
     RestartOrdered,
     SettingsChanged,
     StatusChanged,
+    StatusesChanged,
     Verdict,
 )
 from app.chargers.model.state import Charger, Connector, Profile
@@ -72,7 +75,7 @@ class SiteChargers:
                 charger.back_end_fault = None
                 settings.read_again(outlets)
             case CardShown(card):
-                holder = access.holder_of(self.cards, card, name)
+                holder = access.holder_of(self.cards, card, shown_at=name)
                 return access.judge(outlets, card, holder, report.access).verdict
             case Booted():
                 if charger.may_restart:
@@ -85,20 +88,26 @@ class SiteChargers:
                     charger.status, charger.status_at = status, now
             case StatusChanged(number) | Metered(_, int(number)) if number > count:
                 charger.unlisted = min(number, _MOST_CONNECTORS)
+                return Verdict("unknown", lasting=False)  # no budget covers its car
             case StatusChanged(number) if number > 0:
-                statuses.take(outlets[number - 1], report.plug, report.status)
+                outlet = outlets[number - 1]
+                for plug in plugs.meant(outlet.connector, report.plug, report.status):
+                    statuses.take(outlet, plug, report.status)
+                transactions.take_kept_stops(outlets)
+            case StatusesChanged(changes):
+                for change in changes:
+                    self.take(name, link, change)
             case Metered():
-                card = None if report.stage == "ended" else report.card
-                return transactions.take(outlets, report, access.holder_of(self.cards, card, name))
+                return transactions.take(outlets, report, self.cards, name)
             # An answer counts only from the socket that speaks for the charger now.
             case Answered() if charger.link == link:
                 answers.take(outlets, report, self.real)
             case BackEndChanged(fault) if charger.link == link:
                 charger.back_end_fault = fault
             case CapSet(cap, with_start):
-                return "accepted" if caps.take(outlets, cap, with_start=with_start) else "unknown"
+                return _found(caps.take(outlets, cap, with_start=with_start))
             case CapsCleared(criteria):
-                return "accepted" if caps.clear(charger, criteria) else "unknown"
+                return _found(caps.clear(charger, criteria))
             case RestartOrdered(answered=False):
                 charger.may_restart = True
             case RestartOrdered():
@@ -121,14 +130,24 @@ class SiteChargers:
                 profile.behind_since_real, profile.retry_real = None, 0.0
 
 
+def _found(is_found: bool) -> Verdict:
+    return Verdict("accepted" if is_found else "unknown")
+
+
 def _boot(charger: Charger, report: Booted) -> None:
     """After a reboot a charger may hold its old profiles, or none, and its clock may have moved."""
     charger.vendor, charger.model, charger.booted = report.vendor, report.model, True
     charger.status, charger.unlisted, charger.may_restart = None, None, False
     _forget_attempts(charger)
     relative = charger.transaction_form is not None and charger.transaction_form.relative
+    # Until its boot is accepted, a charger refuses even a clear that it could carry out.
+    sweeps_again, charger.outranking = charger.outranking, False
+    if sweeps_again:
+        charger.swept = False
+        forms.forget(charger)
     for connector in charger.connectors:
         connector.default = Profile()
+        connector.needs_sweep |= sweeps_again
         connector.plugs = {n: replace(status, stamp=None) for n, status in connector.plugs.items()}
         if transaction := connector.transaction:
             old = transaction.profile.candidates()

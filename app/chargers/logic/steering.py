@@ -10,12 +10,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from app.chargers.logic import commands, forms, phasing, requests, retries
+from app.chargers.logic import commands, forms, phasing, requests, retries, watts
 from app.chargers.logic.outlet import Outlet
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.logic.targets import Targets
 from app.chargers.model import stepped
-from app.chargers.model.capabilities import unit_kw
 from app.chargers.model.orders import Command, Order, SetLimit, StartCharge
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Profile
@@ -28,6 +27,7 @@ class Steering:
     def __init__(self, chargers: SiteChargers) -> None:
         controller = chargers.controller
         self._site, self._now, self._real = controller.site, controller.state.now, chargers.real
+        self._cards = chargers.cards
         self._by_charger = {name: chargers.outlets(name) for name in chargers.by_name}
         self._outlets = {o.slot.id: o for outlets in self._by_charger.values() for o in outlets}
         self.wake_real = math.inf  # when to look again, if nothing happens before
@@ -74,7 +74,7 @@ class Steering:
             return order
         if limit := self._limit(outlets):
             return limit
-        rest = [*filter(has_failed, first), *commands.after_limits(outlets)]
+        rest = [*filter(has_failed, first), *commands.after_limits(outlets, self._cards)]
         return self._command(outlets, sorted(rest, key=has_failed))
 
     def _command(self, outlets: list[Outlet], owed: Iterable[Command]) -> Command | None:
@@ -107,7 +107,7 @@ class Steering:
             (outlet, profile, wanted)
             for outlet in outlets
             for profile in _profiles_to_send(outlet)
-            if self._is_due(profile, wanted := self._targets.wanted(outlet, profile))
+            if self._is_due(outlet, profile, wanted := self._targets.wanted(outlet, profile))
         ]
         # Lowerings first, since others wait for them.
         due.sort(key=lambda job: (job[1].trouble is not None, not self._is_too_high(*job)))
@@ -127,9 +127,11 @@ class Steering:
         most = connector.most_by_default if profile is connector.default else connector.most_allowed
         return stepped.exceeds(most(outlet.slot), wanted, self._now)
 
-    def _is_due(self, profile: Profile, wanted: SteppedLimit) -> bool:
+    def _is_due(self, outlet: Outlet, profile: Profile, wanted: SteppedLimit) -> bool:
         if not profile.trouble:
-            return profile.accepted != wanted or profile.unsure is not None
+            unit_kw = watts.unit_kw(outlet, profile, forms.next_form(outlet, profile).unit)
+            reads_otherwise = profile.unit_kw not in (None, unit_kw)
+            return profile.accepted != wanted or profile.unsure is not None or reads_otherwise
         known = [one for one in (profile.asked, profile.accepted) if one]
         if profile.accepted and stepped.exceeds(stepped.lowest(*known), wanted, self._now):
             return True  # lower still
@@ -155,8 +157,8 @@ class Steering:
         if transaction and profile is transaction.profile:
             name, passed = transaction.id, transaction.last_stamp or self._now
         since = self._now if form.relative else min(self._now, passed)
-        wired = phasing.of_profile(outlet, profile, all_phases=form.all_phases)
-        per_unit_kw, number = unit_kw(outlet.slot, form.unit, wired.phases), profile.order_number
+        wired = phasing.of_profile(outlet, profile)
+        per_unit_kw, number = watts.unit_kw(outlet, profile, form.unit), profile.order_number
         return SetLimit(outlet.number, limit, name, form, since, per_unit_kw, wired, number=number)
 
     def _start_timers(self) -> None:

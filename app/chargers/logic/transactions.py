@@ -1,40 +1,42 @@
 """A transaction's life: its start and stop in any order, and what is left of it afterwards."""
 
 from contextlib import suppress
+from dataclasses import replace
 
-from app.chargers.logic import access, plugs, samples, sessions
+from app.chargers.logic import access, placing, plugs, samples, sessions, stops
 from app.chargers.logic.outlet import CLOCK_STEP_S, LEAST_USEFUL_A, Outlet, is_before
 from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample, StopCause, Verdict
-from app.chargers.model.state import Charger, Draw, EarlyStop, Profile, Transaction
+from app.chargers.model.state import Draw, Profile, Transaction
+from app.control.card_numbers import card_key
 from app.control.errors import Refusal
 
 _ENDED_KEPT = 50  # for each connector
-_EARLY_STOPS_KEPT = 10
 
 
-def take(outlets: list[Outlet], report: Metered, holder: access.Holder | None) -> Verdict:
-    """`outlets` are all of one charger's, and `holder` is that of the report's card."""
-    charger, name = outlets[0].charger, report.transaction
-    owner = next((outlet for outlet in outlets if name and name in _known(outlet)), None)
-    number = 1 if report.connector is None and len(outlets) == 1 else report.connector or 0
-    outlet = owner or (outlets[number - 1] if 0 < number <= len(outlets) else None)
-    admitted = access.judge([outlet] if outlet else outlets, report.card, holder, report.access)
-    running = owner.connector.transaction if owner else None
-    if running and running.id == name and running.admission == "admitted":
-        admitted = admitted._replace(verdict="accepted")  # a repeat never ends a charge
-    if name and report.stage == "ended" and not owner:
-        _keep_early_stop(charger, name, report)
-    elif outlet and name:
-        _take_named(outlet, name, report, admitted)
-    elif outlet:
-        samples.take(outlet, report)
-        if (previous := outlet.connector.previous) and not outlet.connector.transaction:
-            samples.take_late(outlet, previous, [s for s in report.samples if s.context == "end"])
-    return "accepted" if report.stage == "ended" else admitted.verdict
+def take(outlets: list[Outlet], report: Metered, cards: access.Cards, name: str) -> Verdict:
+    """`outlets` are all of the charger `name`. Gives the verdict on the report's card."""
+    outlet, reports = placing.place(outlets, report)
+    for one in reports:
+        verdict = _take_placed(outlets, outlet, one, cards, name)
+        if one is report or len(reports) == 1:
+            answer = verdict
+    stop_name = None
+    if report.stage == "ended" and not placing.owner(outlets, report.transaction):
+        stop_name = stops.keep(outlets, report)
+    take_kept_stops(outlets)
+    return answer._replace(transaction=stop_name and stops.ended_by(outlets, stop_name))
+
+
+def take_kept_stops(outlets: list[Outlet]) -> None:
+    for outlet, stop in stops.matched(outlets):
+        _take_named(outlet, stop, access.Pass(Verdict("accepted")))
 
 
 def deauthorize(outlets: list[Outlet], name: str) -> None:
+    unplaced = outlets[0].charger.unplaced
+    if name in unplaced:
+        unplaced[name] = replace(unplaced[name], access="nobody")
     for outlet in outlets:
         if (transaction := outlet.connector.transaction) and transaction.id == name:
             transaction.admission, transaction.authorized = "refused", True
@@ -72,17 +74,40 @@ def revive(outlet: Outlet, stamp: float | None, news: tuple[Sample, ...]) -> boo
     return True
 
 
-def _known(outlet: Outlet) -> list[str]:
-    return [one.id for one in (outlet.connector.transaction, outlet.connector.previous) if one]
+def _take_placed(
+    outlets: list[Outlet], outlet: Outlet | None, report: Metered, cards: access.Cards, name: str
+) -> Verdict:
+    running = outlet.connector.transaction if outlet else None
+    running = running if running and running.id == report.transaction else None
+    is_admitted = running is not None and running.admission == "admitted"
+    asks = report.stage != "ended" and not (running and running.has_token)
+    holder = access.holder_of(cards, report.card, name if asks else None)
+    admitted = access.judge([outlet] if outlet else outlets, report.card, holder, report.access)
+    verdict = admitted.verdict
+    if running and is_admitted and not verdict.accepts:
+        admitted = access.Pass(Verdict("accepted", lasting=False))  # nothing later ends a charge
+        if report.stage != "ended" and not _is_another_card(running, report.card):
+            verdict = admitted.verdict
+    if outlet and report.transaction:
+        _take_named(outlet, report, admitted)
+    elif outlet:
+        samples.take(outlet, report)
+        if (previous := outlet.connector.previous) and not outlet.connector.transaction:
+            samples.take_late(outlet, previous, [s for s in report.samples if s.context == "end"])
+    return verdict
 
 
-def _take_named(outlet: Outlet, name: str, report: Metered, admitted: access.Pass) -> None:
-    connector = outlet.connector
+def _is_another_card(transaction: Transaction, card: str | None) -> bool:
+    return bool(transaction.card and card and card_key(transaction.card[0]) != card_key(card))
+
+
+def _take_named(outlet: Outlet, report: Metered, admitted: access.Pass) -> None:
+    connector, name = outlet.connector, report.transaction or ""
     if _is_new(outlet, name, report):
         _begin(outlet, name, report, admitted)
     transaction, previous = connector.transaction, connector.previous
     if transaction and transaction.id == name:
-        if report.stage != "ended":
+        if report.stage != "ended" or transaction.session:
             _judge(outlet, transaction, report, admitted)
         _take_running(outlet, transaction, report)
     elif previous and previous.id == name:
@@ -92,16 +117,17 @@ def _take_named(outlet: Outlet, name: str, report: Metered, admitted: access.Pas
 def _judge(
     outlet: Outlet, transaction: Transaction, report: Metered, admitted: access.Pass
 ) -> None:
-    if transaction.admission == "refused":
+    if transaction.admission == "refused" or transaction.has_token:
         return
-    if admitted.verdict != "accepted":
+    if not admitted.verdict.accepts:
         if report.access and report.has_token:  # or else a later event with no card would get in
             transaction.admission, transaction.authorized = "refused", True
     # Under a back end, a charger that lets power through has been told to.
     elif report.has_token or (report.access and report.idle is False):
         transaction.admission, transaction.authorized = "admitted", True
+        transaction.has_token = report.has_token and access.is_card(report.card)
         transaction.driver = admitted.driver
-        if report.access and report.card:
+        if report.card and report.has_token:
             transaction.card = report.card, report.card_type or "Central"
         sessions.tie(outlet, transaction)
 
@@ -113,31 +139,18 @@ def _take_running(outlet: Outlet, transaction: Transaction, report: Metered) -> 
     transaction.plug = transaction.plug or report.plug
     transaction.authorized |= report.idle is False
     samples.take(outlet, report)
-    early_stops = outlet.charger.early_stops
     if report.stage == "ended":
         _stop(outlet, transaction, report.stop_cause)
-    elif stop := next((stop for stop in early_stops if stop.transaction == transaction.id), None):
-        early_stops.remove(stop)
-        final = (Sample(stop.stamp, stop.energy_wh, context="end"),)
-        _take_running(
-            outlet, transaction, Metered("ended", None, stop.transaction, None, final, "wanted")
-        )
 
 
 def _take_late(outlet: Outlet, previous: Transaction, report: Metered) -> None:
     closing = report.idle or any(sample.context == "end" for sample in report.samples)
-    if report.stage == "running" and not closing and revive(outlet, report.stamp, report.samples):
+    goes_on = report.stage == "running" and not (closing or placing.is_by_the_clock(report))
+    if goes_on and revive(outlet, report.stamp, report.samples):
         return
     samples.take_late(outlet, previous, report.samples)
     if report.stage == "ended":
         previous.freed_stamp = outlet.connector.leftover = None
-
-
-def _keep_early_stop(charger: Charger, name: str, report: Metered) -> None:
-    if name not in charger.ended and all(stop.transaction != name for stop in charger.early_stops):
-        final_wh = next((s.energy_wh for s in report.samples if s.context == "end"), None)
-        charger.early_stops.append(EarlyStop(name, report.stamp, final_wh))
-        del charger.early_stops[:-_EARLY_STOPS_KEPT]
 
 
 def _is_new(outlet: Outlet, name: str, report: Metered) -> bool:
@@ -178,7 +191,7 @@ def _begin(outlet: Outlet, name: str, report: Metered, admitted: access.Pass) ->
     )
     transaction.driver = admitted.driver
     # One that began out of our sight has a card that we never saw, and is not cut off for that.
-    if admitted.verdict != "accepted" and (report.has_token or not adopted):
+    if not admitted.verdict.accepts and (report.has_token or not adopted):
         transaction.admission = "refused" if outlet.charger.protocol == "ocpp1.6" else "waiting"
         transaction.authorized = transaction.admission == "refused"
     connector.needs_sweep |= adopted  # it began out of our sight, and may be under any profile
@@ -191,6 +204,7 @@ def _install(outlet: Outlet, transaction: Transaction) -> None:
     connector.transaction, connector.draw = transaction, Draw()
     connector.paused, connector.emptied_at, connector.leftover = False, None, None
     connector.attempts.pop("clear", None)
+    connector.attempts.pop(placing.ASKING, None)
     connector.invited_at = connector.invited_at if transaction.admission == "waiting" else None
     charger.ended = [name for name in charger.ended if name != transaction.id]
     plugs.choose_status(connector)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from app.site.model import Slot
-
 Unit = Literal["A", "W"]
 Setting = Literal[
     "unit",
@@ -50,11 +48,3 @@ class Form:
     unit: Unit = "A"
     stack_level: int = 0
     whole_charger: bool = False  # addressed to connector 0
-    all_phases: bool = False  # it names three, however many the car uses
-
-
-def unit_kw(slot: Slot, unit: Unit, phases: int) -> float:
-    """What one unit of a limit counts as. A limit in watts is over the `phases` that it names."""
-    if unit == "A":
-        return slot.kw_per_amp
-    return 0.001 * (3 / phases if len(slot.phase) == 3 else 1)

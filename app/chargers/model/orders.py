@@ -69,6 +69,11 @@ class AskStatus(_Numbered):
 
 
 @dataclass(frozen=True)
+class AskTransaction(_Numbered):
+    connector: int
+
+
+@dataclass(frozen=True)
 class StartCharge(_Numbered):
     connector: int
     card: str = REMOTE_START_TAG
@@ -101,5 +106,7 @@ class Requested(_Numbered):
 
 
 Clear = SweepDefaults | SweepTransactionProfiles | ClearOwnProfile
-Command = Clear | ReadSettings | ChangeSetting | AskStatus | StartCharge | StopCharge
+Command = (
+    Clear | ReadSettings | ChangeSetting | AskStatus | AskTransaction | StartCharge | StopCharge
+)
 Order = SetLimit | Command | Requested

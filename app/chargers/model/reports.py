@@ -1,19 +1,30 @@
 """What chargers tell us, in terms that both versions of OCPP share."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from app.chargers.model.capabilities import Capabilities
 from app.chargers.model.caps import Cap, CapCriteria
 from app.chargers.model.orders import Order
-from app.chargers.model.state import Status, Trouble
+from app.chargers.model.state import Access, Status, Trouble
 
 Context = Literal["begin", "sample", "clock", "end"]  # `clock` is taken at set times of day
 Stage = Literal["started", "running", "ended"]
 # `wanted`: by a person, the car or us. `restart`: the charger lost power or was reset.
 StopCause = Literal["wanted", "restart", "other"]
-Verdict = Literal["accepted", "blocked", "unknown"]  # on a card
-Access = Literal["anyone", "known_cards", "nobody"]  # by a back end, in place of the site's rule
+CardStatus = Literal["accepted", "blocked", "expired", "unknown"]
+
+
+class Verdict(NamedTuple):
+    """On a report's card, or on a back end's profile."""
+
+    status: CardStatus
+    lasting: bool = True  # it is true of the card itself, so a charger may keep it
+    transaction: str | None = None  # the one that a stop with no usable id has ended
+
+    @property
+    def accepts(self) -> bool:
+        return self.status == "accepted"
 
 
 @dataclass(frozen=True)
@@ -49,7 +60,12 @@ class Booted:
 class StatusChanged:
     connector: int  # 0 is the charger as a whole
     status: Status
-    plug: int = 1
+    plug: int | None = 1  # None for the connector as a whole
+
+
+@dataclass(frozen=True)
+class StatusesChanged:
+    changes: tuple[StatusChanged, ...]
 
 
 @dataclass(frozen=True)
@@ -67,6 +83,7 @@ class Metered:
     has_token: bool = False  # a card, or a sign that the charger asks for none
     idle: bool | None = None  # it lets no power through; None where it does not say
     card_type: str | None = None
+    triggered: bool = False  # it was asked for
     access: Access | None = None
 
 
@@ -126,5 +143,5 @@ class Deauthorized:
 FromBackEnd = (
     BackEndChanged | CapSet | CapsCleared | RestartOrdered | SettingsChanged | Deauthorized
 )
-FromCharger = Heard | CardShown | Booted | StatusChanged | Metered | Connected | Ready | Answered
-Report = FromCharger | FromBackEnd
+FromCharger = Heard | CardShown | Booted | StatusChanged | StatusesChanged | Metered
+Report = FromCharger | FromBackEnd | Connected | Ready | Answered

@@ -17,6 +17,7 @@ from app.site.model import Slot
 
 Trouble = Literal["refused", "unanswered"]
 Outage = Literal["faulted", "unavailable"]
+Access = Literal["anyone", "known_cards", "nobody"]  # by a back end, in place of the site's rule
 
 _CHARGING = ("Charging", "SuspendedEV", "SuspendedEVSE")
 _WITH_CAR = ("Preparing", "Occupied", "Finishing", *_CHARGING)
@@ -27,6 +28,8 @@ class Profile:
     """One of the two profiles that we keep on a connector."""
 
     accepted: SteppedLimit | None = None
+    accepted_at: float = 0.0
+    unit_kw: float | None = None  # what one unit of the accepted limit counted as
     sent: SteppedLimit | None = None  # on its way, or waiting for its answer
     unsure: SteppedLimit | None = None  # the highest of those since `accepted` that got no answer
     asked: SteppedLimit | None = None  # the last one sent; in trouble, the one to try again
@@ -84,9 +87,11 @@ class Transaction:
     # As we see it. One that is `waiting` may yet get a good card, and one that is `refused` not.
     admission: Literal["admitted", "waiting", "refused"] = "admitted"
     driver: str | None = None  # by its card, until its session knows
-    card: tuple[str, str] | None = None  # and its type; kept only to resume under a back end
+    has_token: bool = False  # it was admitted on a card, and later ones change nothing
+    card: tuple[str, str] | None = None  # that one and its type, for as long as it may resume
     idle: bool = False  # the charger says that it lets no power through
     phases: int | None = None  # of its car, as the controller believes
+    named_phases: int | None = None  # by its profiles, unless they offer one conductor alone
     conductor: int | None = None  # from 0: the one that its profile offers alone
     switching: bool = False  # it is to get other conductors, once it has stopped
     # The register, kept to order transactions and to show the draw. The controller keeps the books.
@@ -97,16 +102,34 @@ class Transaction:
     resume_wh: float | None = None  # a register value that the controller has yet to count from
     freed_stamp: float | None = None  # when a status, and no stop, said that it was over
     ended_session: bool = False  # that status ended its session too
+    stop_name: str | None = None  # of a stop that ended it without its id
     attempts: dict[str, Attempts] = field(default_factory=dict)  # by the order's topic
 
 
 @dataclass(frozen=True, slots=True)
 class EarlyStop:
-    """A stop that overtook its start."""
+    """A stop whose transaction is not known yet."""
 
     transaction: str
     stamp: float | None
     energy_wh: float | None
+    card: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Unplaced:
+    """What was said of a transaction that has no connector yet, or no sign of a car."""
+
+    stamp: float | None
+    energy_wh: float | None = None
+    started: bool = False  # we saw its start
+    has_token: bool = False
+    card: tuple[str, str] | None = None  # and its type
+    access: Access | None = None
+    idle: bool | None = None
+    draws: bool = False
+    runs: bool = False  # it has a cable in some connector
+    has_connector: bool = False
 
 
 @dataclass(slots=True)
@@ -215,6 +238,7 @@ class Charger:
     transaction_form: Form | None = None
     steered_by_default: bool = False  # it takes no profile for a transaction
     stops_at_zero: bool = False  # it ends a transaction that is given no power
+    watts: Literal["divided", "whole"] | None = None  # among the phases named, or to those in use
     failed_to_switch: bool = False  # since it last connected or booted
     status: Status | None = None  # of the charger as a whole
     status_at: float = 0.0
@@ -222,6 +246,7 @@ class Charger:
     unlisted: int | None = None  # a connector that it has and the site file does not
     ended: list[str] = field(default_factory=list)  # recent transactions, to know a replay
     early_stops: list[EarlyStop] = field(default_factory=list)
+    unplaced: dict[str, Unplaced] = field(default_factory=dict)  # by the transaction's id
     orders_sent: int = 0
     requests: list[Request] = field(default_factory=list)  # the latest
     may_restart: bool = False  # it was told to, and has not booted since

@@ -5,6 +5,9 @@ import math
 # (from, kW) in order of time. The first step has always been in force, so its `from` is 0.
 SteppedLimit = tuple[tuple[float, float], ...]
 
+# A profile starts, and steps down, this much early: a charger's clock may be slow.
+CLOCK_MARGIN_S = 60
+
 
 def flat(kw: float) -> SteppedLimit:
     return ((0.0, kw),)

@@ -5,17 +5,25 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from app.chargers.model.capabilities import Capabilities, Setting
-from app.chargers.model.reports import Heard, Report, StopCause, Verdict
+from app.chargers.model.reports import CardStatus, Heard, Report, StopCause, Verdict
 from app.chargers.model.state import Outage, Status
 from app.chargers.ocpp import fields
 from app.chargers.ocpp.fields import Payload
 from app.chargers.ocpp.version import Handler
 
 HEARTBEAT_S = 60
+GUESS_LASTS_S = 300  # long enough to plug in after showing a card
+CARD_INFOS = {"idTagInfo": "expiryDate", "idTokenInfo": "cacheExpiryDateTime"}  # with their expiry
+CARD_STATUSES: dict[CardStatus, str] = {
+    "accepted": "Accepted",
+    "blocked": "Blocked",
+    "expired": "Expired",
+    "unknown": "Invalid",
+}
 
 _OUTAGES: dict[str, Outage] = {"Faulted": "faulted", "Unavailable": "unavailable"}
 # Of both versions, since some chargers mix them up
-_STATUSES = (
+STATUSES = (
     *("Available", "Preparing", "Occupied", "Charging", "SuspendedEV", "SuspendedEVSE"),
     *("Finishing", "Reserved", *_OUTAGES),
 )
@@ -46,11 +54,15 @@ def card(value: object) -> str | None:
     return (fields.text(value) or "").strip() or None
 
 
-def with_verdict(reply: Payload, verdict: Verdict | None) -> Payload:
-    """A handler's reply accepts every card, until the site has judged it."""
-    status = {"blocked": "Blocked", "unknown": "Invalid"}.get(verdict or "")
-    keys = reply.keys() & {"idTagInfo", "idTokenInfo"} if status else ()
-    return reply | {key: {"status": status} for key in keys}
+def with_verdict(reply: Payload, verdict: Verdict | None, now: float) -> Payload:
+    """Fills in a handler's reply. A charger caches what it is told of a card, unless it expires."""
+    status, lasting, _ = verdict or Verdict("unknown", lasting=False)
+    return reply | {
+        key: {"status": CARD_STATUSES[status]}
+        | ({} if lasting else {expiry: fields.timestamp(now + GUESS_LASTS_S)})
+        for key, expiry in CARD_INFOS.items()
+        if key in reply
+    }
 
 
 def boot_reply(now: float) -> Payload:
@@ -58,7 +70,7 @@ def boot_reply(now: float) -> Payload:
 
 
 def status(payload: Payload, key: str, error: str | None = None) -> Status:
-    name = fields.needed(fields.choice(payload.get(key), _STATUSES), payload, key)
+    name = fields.needed(fields.choice(payload.get(key), STATUSES), payload, key)
     return Status(name, fields.stamp(payload.get("timestamp")), _OUTAGES.get(name), error)
 
 

@@ -11,7 +11,9 @@ from app.chargers.ocpp.fields import Payload
 Kind = Literal["billing", "sample", "notice"]
 
 MOST_ID = 2**31 - 1
-NOTHING_TO_SAY = ("StatusNotification", "MeterValues", "Heartbeat")  # no answer is waited for
+# No answer to these is waited for.
+NOTHING_TO_SAY = ("StatusNotification", "NotifyEvent", "MeterValues", "Heartbeat")
+PASSING_FAULTS = ("InternalError", "GenericError", "SecurityError")  # of the back end, not the call
 _NOTICES = (
     *("BootNotification", "StatusNotification", "SecurityEventNotification", "NotifyEvent"),
     *("FirmwareStatusNotification", "SignedFirmwareStatusNotification"),
@@ -42,15 +44,13 @@ def fingerprint(action: str, payload: Payload) -> bytes | None:
     return hashlib.sha256(json.dumps([action, facts], sort_keys=True).encode()).digest()
 
 
-def admits(answer: Payload) -> bool | None:
-    """None where it says nothing of a card."""
-    info = fields.part(answer.get("idTagInfo") or answer.get("idTokenInfo"))
-    return bool(fields.choice(info["status"], ["Accepted"])) if "status" in info else None
+def boot_refusal(answer: Payload) -> str | None:
+    return fields.choice(answer.get("status"), ["Pending", "Rejected"])
 
 
 def boot_retry_s(answer: Payload) -> float | None:
     """None for a boot that was accepted."""
-    if not fields.choice(answer.get("status"), ["Pending", "Rejected"]):
+    if not boot_refusal(answer):
         return None
     return min(max(fields.number(answer.get("interval")) or 0, 1), common.HEARTBEAT_S)
 

@@ -3,10 +3,9 @@
 import math
 
 from app.chargers.model.orders import SetLimit
+from app.chargers.model.stepped import CLOCK_MARGIN_S
 from app.chargers.ocpp.fields import Payload, timestamp
 
-# A profile starts, and steps down, this much early: a charger's clock may be slow.
-CLOCK_MARGIN_S = 60
 _FURTHEST_STEP_S = 2**31 - 1  # `startPeriod` is a 32-bit integer
 
 

@@ -9,6 +9,10 @@ HIDDEN = "[hidden]"
 _LONGEST = 4000
 _SECRET = re.compile(r"(?i)pass|pwd|secret|credential|(auth\w*|api|private)_?(key|token)|psk|pin$")
 _IN_ADDRESS = re.compile(r"(?<=://)[^/\s]*(?=@)|(?<=\?)\S*=\S*")
+_TEXT = r'"(?:[^"\\]|\\["\\/bfnrt]|\\u[0-9a-f]{4}){1,255}"'
+_CARD = re.compile(
+    rf'"(?:idTag|parentIdTag|idToken|additionalIdToken)": ({_TEXT}|[1-9]\d{{0,254}})'
+)
 _VALUES = ("value", "attributeValue", "variableAttribute", "actualValue")
 
 
@@ -18,6 +22,11 @@ def shown(text: str) -> str:
     except (ValueError, RecursionError):
         text = HIDDEN if _SECRET.search(text) else ascii(_IN_ADDRESS.sub(HIDDEN, text))[1:-1]
     return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}…"
+
+
+def cards_in(text: str) -> list[str]:
+    """In JSON text as we write it, which may be cut short."""
+    return [card for found in _CARD.findall(text) if (card := str(json.loads(found)).strip())]
 
 
 def without_secrets(value: object) -> object:

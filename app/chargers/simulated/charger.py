@@ -78,7 +78,12 @@ class SimulatedCharger:
     def _offer(self, connector: int, ahead_s: float, new_car: bool) -> Offer:
         charge, moment = self.charges.get(connector), self.clock() + ahead_s
         began = charge.began if charge and charge.running and not new_car else moment
-        return self.holdings.offer(connector, moment, began, new_car=new_car or not charge)
+        offer = self.holdings.offer(connector, moment, began, new_car=new_car or not charge)
+        if charge and not new_car and self.make.unit == "W" and not self.make.divides_watts:
+            return offer._replace(
+                amps=offer.amps * offer.phases / min(offer.phases, charge.car.phases)
+            )
+        return offer
 
     def draw_a(self, connector: int = 1, ahead_s: float = 0) -> float:
         charge = self.charges.get(connector)

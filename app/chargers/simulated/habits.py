@@ -25,6 +25,7 @@ class Make:
     sloppy: bool = False  # its calls have flaws in fields that nobody needs
     switches: str = "none"  # or `three_to_one`, or `any_line`
     says_it_switches: str | None = None  # where that is not what it does
+    divides_watts: bool = True  # among the phases named; or else among those that its car uses
     needs_three_phases: bool = False  # it refuses a profile that names fewer
     rotation: str = "Unknown"  # its own setting, such as STR
     # Its meter

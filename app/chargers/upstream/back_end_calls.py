@@ -10,8 +10,11 @@ from app.chargers.ocpp import back_end_profiles, back_end_settings, fields, pass
 from app.chargers.ocpp.back_end_settings import Change
 from app.chargers.ocpp.fields import Payload
 from app.chargers.ocpp.frames import Answer
+from app.chargers.upstream.card_memory import CardMemory
 from app.chargers.upstream.charger_side import ChargerSide
+from app.chargers.upstream.frame_order import FrameOrder, Turn
 from app.chargers.upstream.outbox import Outbox
+from app.chargers.upstream.socket import Socket
 from app.service.service import Service
 from app.site.errors import UserError
 
@@ -21,11 +24,36 @@ _RESTARTS = ("reset", "updatefirmware", "signedupdatefirmware")
 
 
 class BackEndCalls:
-    def __init__(self, service: Service, link: ChargerSide, outbox: Outbox, protocol: str) -> None:
-        self._service, self._link, self._outbox = service, link, outbox
-        self._maps_ids = protocol == "ocpp1.6"
+    """`to_back_end` is the order of the charger's frames."""
 
-    async def answer(self, call: Call) -> Answer:
+    def __init__(
+        self,
+        service: Service,
+        link: ChargerSide,
+        outbox: Outbox,
+        cards: CardMemory,
+        to_back_end: FrameOrder,
+        protocol: str,
+    ) -> None:
+        self._service, self._link, self._outbox, self._cards = service, link, outbox, cards
+        self._to_back_end, self._maps_ids = to_back_end, protocol == "ocpp1.6"
+        self._turns: list[Turn] = []  # of the call that is being served, then of its answer
+
+    async def serve(self, socket: Socket) -> None:
+        while True:
+            call, turn = await socket.calls.get()
+            self._turns = [turn]
+            try:
+                await turn.comes()
+                answer = await self._answer_or_error(call)
+                turn.end()
+                await self._turns[-1].comes()
+                await socket.answer(call, answer)
+            finally:
+                for one in self._turns:
+                    one.end()
+
+    async def _answer_or_error(self, call: Call) -> Answer:
         if not isinstance(call.action, str) or not isinstance(call.payload, dict):
             return CallError("", "ProtocolError", "not a well-formed call", {})
         try:
@@ -41,7 +69,15 @@ class BackEndCalls:
             return CallResult("", {"status": "Accepted"}) if taken else _REJECTED
         if action == "clearchargingprofile":
             verdict = await link.submit(CapsCleared(back_end_profiles.read_criteria(request)))
-            return CallResult("", {"status": "Accepted" if verdict == "accepted" else "Unknown"})
+            return CallResult(
+                "", {"status": "Accepted" if verdict and verdict.accepts else "Unknown"}
+            )
+        if (
+            action == "sendlocallist"
+        ):  # it is the back end's word, whether the charger takes it or not
+            await self._cards.take_list(request)
+        if action == "clearcache":
+            await self._cards.forget_answers()
         if action == "setnetworkprofile":
             return _REJECTED
         if action == "changeconfiguration":
@@ -60,7 +96,12 @@ class BackEndCalls:
         return await self._pass(call, await self._with_chargers_id(request))
 
     async def _pass(self, call: Call, request: Payload) -> Answer:
-        answer = await self._link.pass_call(Call("", call.action, request))
+        turns = self._turns
+        answer = await self._link.pass_call(
+            Call("", call.action, request),
+            sent=turns[0].end,
+            answered=lambda: turns.append(self._to_back_end.of_answer()),
+        )
         return answer or CallError("", "GenericError", "the charger does not answer", {})
 
     async def _with_chargers_id(self, part: Payload) -> Payload:
@@ -78,7 +119,8 @@ class BackEndCalls:
         elif cap.transaction:
             named = await self._with_chargers_id({"transactionId": cap.transaction})
             cap = replace(cap, transaction=str(named["transactionId"]))
-        return await self._link.submit(CapSet(cap, with_start)) == "accepted"
+        verdict = await self._link.submit(CapSet(cap, with_start))
+        return verdict is not None and verdict.accepts
 
     async def _start(self, call: Call) -> Answer:
         bare = {

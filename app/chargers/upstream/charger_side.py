@@ -22,5 +22,12 @@ class ChargerSide(Protocol):
     ) -> None:
         """Stores the report, and then answers, before any order that follows from it."""
 
-    async def pass_call(self, call: Call) -> Answer | None:
-        """In turn with our own orders. None if the charger does not answer."""
+    async def pass_call(
+        self, call: Call, sent: Callable[[], None], answered: Callable[[], None]
+    ) -> Answer | None:
+        """In turn with our own orders. None if the charger does not answer.
+
+        `answered` is called as the answer is read, before any frame that follows it.
+        """
+
+    def close(self, code: int, reason: str) -> None: ...

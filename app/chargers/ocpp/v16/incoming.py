@@ -10,7 +10,7 @@ from app.chargers.ocpp import common, fields, meter_values
 from app.chargers.ocpp.fields import Payload
 from app.chargers.ocpp.version import Handler
 
-_ACCEPTED = {"idTagInfo": {"status": "Accepted"}}
+_VERDICT: Payload = {"idTagInfo": None}
 _MOST_INT = 2**31 - 1
 
 
@@ -27,7 +27,7 @@ def _status(payload: Payload, now: float) -> tuple[Report, Payload]:
 
 
 def _authorize(payload: Payload, now: float) -> tuple[Report, Payload]:
-    return CardShown(common.card(payload.get("idTag"))), _ACCEPTED
+    return CardShown(common.card(payload.get("idTag"))), _VERDICT
 
 
 def _start(payload: Payload, now: float) -> tuple[Report, Payload]:
@@ -46,7 +46,7 @@ def _start(payload: Payload, now: float) -> tuple[Report, Payload]:
         card=common.card(payload.get("idTag")),
         has_token=True,
     )
-    return report, {"transactionId": number, **_ACCEPTED}
+    return report, {"transactionId": number, **_VERDICT}
 
 
 def _meter_values(payload: Payload, now: float) -> tuple[Report, Payload]:
@@ -58,7 +58,7 @@ def _meter_values(payload: Payload, now: float) -> tuple[Report, Payload]:
 
 
 def _stop(payload: Payload, now: float) -> tuple[Report, Payload]:
-    number = fields.needed(fields.integer(payload.get("transactionId")), payload, "transactionId")
+    number = fields.integer(payload.get("transactionId"))
     stamp = fields.stamp(payload.get("timestamp"))
     listed = meter_values.read_samples(payload.get("transactionData"))
     samples = meter_values.register(stamp, payload.get("meterStop"), "end")
@@ -66,7 +66,11 @@ def _stop(payload: Payload, now: float) -> tuple[Report, Payload]:
         samples = meter_values.of_stop(listed)[-1:] or samples
     begin = tuple(sample for sample in listed if sample.context == "begin")[:1]
     cause = common.stop_cause(payload.get("reason"))
-    return Metered("ended", None, str(number), stamp, begin + samples, cause), _ACCEPTED
+    if not samples:  # nothing else could tell which charge it ends
+        fields.needed(number, payload, "transactionId")
+    card = common.card(payload.get("idTag"))
+    # No verdict can prevent a stop, so its reply gives none for the charger to cache.
+    return Metered("ended", None, str(number), stamp, begin + samples, cause, card=card), {}
 
 
 def _connector(payload: Payload) -> int:

@@ -37,6 +37,9 @@ def write_order(order: orders.Order) -> tuple[str, Payload]:
         case orders.AskStatus(connector):
             request = {"requestedMessage": "StatusNotification", "connectorId": connector}
             return Action.trigger_message, request
+        case orders.AskTransaction(connector):
+            request = {"requestedMessage": "MeterValues", "connectorId": connector}
+            return Action.trigger_message, request
         case orders.StartCharge(connector, card):
             request = {"connectorId": connector, "idTag": card}
             return Action.remote_start_transaction, request

@@ -1,13 +1,25 @@
 """A 2.0.1 charger's calls: what each reports, and our reply."""
 
+from dataclasses import replace
+
 from ocpp.v201.enums import Action
 
-from app.chargers.model.reports import Booted, CardShown, Metered, Report, Stage, StatusChanged
+from app.chargers.model.reports import (
+    Booted,
+    CardShown,
+    Heard,
+    Metered,
+    Report,
+    Stage,
+    StatusChanged,
+    StatusesChanged,
+)
 from app.chargers.ocpp import common, fields, meter_values
 from app.chargers.ocpp.fields import Payload
 from app.chargers.ocpp.version import Handler
 
-_ACCEPTED = {"idTokenInfo": {"status": "Accepted"}}
+_VERDICT: Payload = {"idTokenInfo": None}
+_PARTS = ("ChargingStation", "EVSE", "Connector")  # that have a status
 _STAGES: dict[str, Stage] = {"Started": "started", "Updated": "running", "Ended": "ended"}
 _IS_IDLE = {
     "Idle": True,
@@ -30,8 +42,30 @@ def _status(payload: Payload, now: float) -> tuple[Report, Payload]:
     return StatusChanged(evse, common.status(payload, "connectorStatus"), plug), {}
 
 
+def _events(payload: Payload, now: float) -> tuple[Report, Payload]:
+    changes = filter(None, map(_status_in, fields.parts(payload.get("eventData"))))
+    # An EVSE's status is only a summary of its connectors', so theirs are taken after it.
+    ordered = tuple(sorted(changes, key=lambda change: change.plug is not None))
+    return StatusesChanged(ordered) if ordered else Heard(), {}
+
+
+def _status_in(event: Payload) -> StatusChanged | None:
+    component, variable = (fields.part(event.get(key)) for key in ("component", "variable"))
+    part, evse = fields.choice(component.get("name"), _PARTS), fields.part(component.get("evse"))
+    number = 0 if part == "ChargingStation" else fields.integer(evse.get("id"))
+    is_status = fields.choice(variable.get("name"), ["AvailabilityState"])
+    if not (part and is_status and fields.choice(event.get("actualValue"), common.STATUSES)):
+        return None
+    words = [fields.text(event.get(key)) for key in ("techCode", "techInfo")]
+    status = common.status(event, "actualValue")
+    if status.outage:
+        status = replace(status, error=", ".join(filter(None, words)) or None)
+    plug = (fields.integer(evse.get("connectorId")) or 1) if part == "Connector" else None
+    return None if number is None else StatusChanged(number, status, plug)
+
+
 def _authorize(payload: Payload, now: float) -> tuple[Report, Payload]:
-    return CardShown(_card(payload)), _ACCEPTED
+    return CardShown(_card(payload)), _VERDICT
 
 
 def _card(payload: Payload) -> str | None:
@@ -46,6 +80,7 @@ def _transaction_event(payload: Payload, now: float) -> tuple[Report, Payload]:
     if stage != "running":
         samples = (meter_values.of_start if stage == "started" else meter_values.of_stop)(samples)
     state = fields.choice(info.get("chargingState"), _IS_IDLE)
+    by_master = fields.choice(info.get("stoppedReason"), ["MasterPass"])  # who is not its driver
     report = Metered(
         stage,
         fields.integer(evse.get("id")),
@@ -55,11 +90,12 @@ def _transaction_event(payload: Payload, now: float) -> tuple[Report, Payload]:
         stop_cause=common.stop_cause(info.get("stoppedReason"), payload.get("triggerReason")),
         plug=fields.integer(evse.get("connectorId")),
         card=_card(payload),
-        has_token=bool(payload.get("idToken")),
+        has_token=bool(payload.get("idToken")) and not by_master,
         card_type=fields.text(fields.part(payload.get("idToken")).get("type")),
         idle=_IS_IDLE[state] if state else None,
+        triggered=fields.choice(payload.get("triggerReason"), ["Trigger"]) is not None,
     )
-    return report, _ACCEPTED if report.has_token else {}
+    return report, _VERDICT if payload.get("idToken") else {}
 
 
 def _meter_values(payload: Payload, now: float) -> tuple[Report, Payload]:
@@ -74,7 +110,6 @@ _NOTICES = (
     Action.notify_charging_limit,
     Action.notify_customer_information,
     Action.notify_display_messages,
-    Action.notify_event,
     Action.notify_monitoring_report,
     Action.notify_report,
     Action.publish_firmware_status_notification,
@@ -86,6 +121,7 @@ HANDLERS: dict[str, Handler] = {
     Action.boot_notification: _boot,
     Action.heartbeat: common.heartbeat,
     Action.status_notification: _status,
+    Action.notify_event: _events,
     Action.authorize: _authorize,
     Action.transaction_event: _transaction_event,
     Action.meter_values: _meter_values,

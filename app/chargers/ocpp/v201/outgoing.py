@@ -44,6 +44,9 @@ def write_order(order: orders.Order) -> tuple[str, Payload]:
         case orders.AskStatus(connector):
             evse = {"id": connector, "connectorId": 1}
             return Action.trigger_message, {"requestedMessage": "StatusNotification", "evse": evse}
+        case orders.AskTransaction(connector):
+            evse = {"id": connector}
+            return Action.trigger_message, {"requestedMessage": "TransactionEvent", "evse": evse}
         case orders.StartCharge(connector, card, card_type):
             token = {"idToken": card, "type": card_type}
             request = {"evseId": connector, "remoteStartId": order.number, "idToken": token}
