@@ -47,6 +47,7 @@ class Measurement:
     kw: float | None = None
     solar_kw: float | None = None  # what the panels behind it give
     power_factor: float = 1.0  # of the lines that export
+    worked_out: str = ""  # the lines that were not measured, and have the most that they can carry
 
     def power_kw(self, site: Site) -> float:
         return site.neutral_kw(sum(self.amps)) if self.kw is None else self.kw

@@ -22,7 +22,7 @@ class OtherLoad:
     """What a circuit is taken to feed besides chargers, on lines a, b and c."""
 
     amps: tuple[float, ...]
-    silent: bool  # the meter is not heard from or not believed, so this is the worst case
+    silent: bool  # it has a meter that is not heard from or not believed, so this is the worst case
     power_factor: float = 1.0  # of its export
 
 
@@ -37,7 +37,8 @@ def other_loads(site: Site, state: SiteState) -> dict[str, OtherLoad]:
             # With no stated worst case, only the circuit's own breaker bounds the load.
             floor_a = site.to_amps(circuit.max_kw) if worst_a is None else worst_a
             last = report.amps if report else (0.0, 0.0, 0.0)
-            loads[name] = OtherLoad(tuple(max(amps, floor_a) for amps in last), silent=True)
+            worst = tuple(max(amps, floor_a) for amps in last)
+            loads[name] = OtherLoad(worst, silent=bool(report or circuit.meter))
     return loads
 
 

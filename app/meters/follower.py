@@ -16,13 +16,13 @@ from app.control.building.car_draws import CarDraws
 from app.control.controller import Controller
 from app.control.events import Measurement
 from app.control.state import MeterWatch, SiteLoad, SiteState
-from app.meters.values import MeterFault, Unreachable, Values, measurement
+from app.meters.interpreter import WRONG_IN_A_ROW, Interpreter, solar_measurement
+from app.meters.values import MeterFault, Silence, Unreachable, Values
 from app.site.meter_spec import MeterSpec
 from app.site.model import Site
 
 FROZEN = "shows the same values while it should not"
 
-_WRONG_IN_A_ROW = 2
 _MOVES_A = 3.0  # a change in the cars' draw that no meter can miss
 _PAD_A = 0.5  # on a small rise, so that the next ones need no write
 _FALL_A, _FALL_SHARE = 1.0, 0.01  # the share is of the rating, like the next
@@ -50,6 +50,7 @@ class Report:
 class Follower:
     def __init__(self, circuit: str, spec: MeterSpec, stored: SiteLoad | None, now: float) -> None:
         self._circuit, self._spec = circuit, spec
+        self._interpreter = Interpreter(circuit, spec)
         self._watch: MeterWatch | None = None
         self._load: Measurement | None = None
         self._powers: deque[tuple[float, float]] = deque()  # moments and kW
@@ -73,12 +74,12 @@ class Follower:
         try:
             if isinstance(values, MeterFault):
                 raise values
-            shown = measurement(site, self._circuit, self._spec, values)
+            shown = self._interpreter.measurement(site, values)
         except MeterFault as fault:
             self._fault = fault
-            self._wrong += not isinstance(fault, Unreachable)
+            self._wrong += not isinstance(fault, Silence)
             return
-        self._heard_at, self._fault, self._wrong = now, None, 0
+        self._heard_at, self._fault, self._wrong = now - values.age_s, None, 0
         cars, lag_s = self._cars(site, state, site_now), self._lag_s(site)
         self._look_for_life(values, cars.amps, now, lag_s)
         if self._frozen:
@@ -98,7 +99,7 @@ class Follower:
         spec = site.circuits[self._circuit].solar_meter
         try:
             if spec and not isinstance(values, MeterFault):
-                kw = measurement(site, self._circuit, spec, values).power_kw(site)
+                kw = solar_measurement(site, self._circuit, spec, values).power_kw(site)
                 self._solar = now + spec.patience_s, abs(kw)
         except MeterFault:
             return
@@ -124,7 +125,7 @@ class Follower:
     def _cause(self, site: Site, now: float) -> str | None:
         lasts_s = 60 * site.circuits[self._circuit].other_load.silent_after_minutes
         patience_s = min(self._spec.patience_s, max(lasts_s, 2 * self._spec.poll_seconds))
-        if self._wrong >= _WRONG_IN_A_ROW or now > self._heard_at + patience_s:
+        if self._wrong >= WRONG_IN_A_ROW or now > self._heard_at + patience_s:
             self._load = None
             return str(self._fault or "is silent")
         return FROZEN if self._frozen else None
@@ -156,7 +157,7 @@ class Follower:
 
     def _look_for_life(self, values: Values, cars: Amps, now: float, lag_s: float) -> None:
         """A real meter's last digits never rest, least of all when the cars' draw changes."""
-        if values != self._values:
+        if not (self._values and values.same_as(self._values)):
             self._frozen &= self._values is None
             self._values, self._changed_at, self._cars_then = values, now, cars
         moved = np.abs(np.subtract(cars, self._cars_then)).max() >= _MOVES_A

@@ -1,52 +1,62 @@
 """Following a meter through an MQTT broker."""
 
 import asyncio
-import json
 import logging
 import math
 import ssl
+import time
 from collections.abc import AsyncGenerator
 
 import aiomqtt
 
-from app.meters.values import MeterFault, Unreachable, Values
+from app.meters.rounds import Rounds, thinned
+from app.meters.values import MeterFault, Silence, Unreachable, Values
 from app.site.errors import UserError
 from app.site.keys import secret
-from app.site.meter_spec import MeterSpec, TopicSpec
-from app.site.text import shown
+from app.site.meter_spec import MeterSpec
 
 _CONNECT_WITHIN_S = 5
-_TOGETHER_S = 0.1  # the topics of one measurement come within this time
-_MOST_BYTES = 100_000
-_MOST_WAITING = 100
+_GATHER_S = 0.1  # messages are taken in batches, which bounds the work that a flood causes
+_MOST_WAITING = 10_000
 
 _quiet = logging.getLogger(f"{__name__}.client")
 _quiet.setLevel(logging.CRITICAL)  # the reader tells of each fault once
 
 
-async def follow(spec: MeterSpec) -> AsyncGenerator[Values]:
-    """Until the first fault. Nothing comes while any one topic is silent."""
-    assert spec.topics is not None
-    sources = [*spec.topics.amps, *(spec.topics.watts or ())]
-    latest: dict[int, tuple[float, float]] = {}  # by source: when it came, and its value
-    clock = asyncio.get_running_loop().time
-    try:
-        async with _client(spec) as client:
-            await client.subscribe([(name, 0) for name in {source.topic for source in sources}])
-            while True:
-                messages = [await anext(client.messages)]
-                await asyncio.sleep(_TOGETHER_S)
-                messages += [await anext(client.messages) for _ in range(len(client.messages))]
-                # A retained message may be of any age.
-                payloads = {m.topic.value: m.payload for m in messages if not m.retain}
-                now, new = clock(), [_value(x, payloads.get(x.topic)) for x in sources]
-                latest |= {index: (now, x) for index, x in enumerate(new) if x is not None}
-                fresh = [x for _, (at, x) in sorted(latest.items()) if now < at + spec.patience_s]
-                if len(fresh) == len(sources) and new.count(None) < len(new):
-                    yield Values(tuple(fresh[:3]), tuple(fresh[3:]) or None)
-    except aiomqtt.MqttError as error:
-        cause = f"cannot be reached at its broker, {spec.host} port {spec.tcp_port}"
-        raise Unreachable(f"{cause}: {error}") from None
+class Subscriber:
+    """It keeps the latest values through a reconnection."""
+
+    def __init__(self, spec: MeterSpec) -> None:
+        self._spec, self._rounds = spec, Rounds(spec)
+
+    async def read(self) -> AsyncGenerator[Values | MeterFault]:
+        """Until the broker is lost."""
+        spec = self._spec
+        try:
+            async with _client(spec) as client:
+                await client.subscribe([(name, 0) for name in self._rounds.topics])
+                while True:
+                    messages = await _batch(client, wait=math.isinf(self._rounds.due_at))
+                    for heard in self._take(messages):
+                        yield heard
+        except aiomqtt.MqttError as error:
+            cause = f"cannot be reached at its broker, {spec.host} port {spec.tcp_port}"
+            raise Unreachable(f"{cause}: {error}") from None
+
+    def _take(self, messages: list[aiomqtt.Message]) -> list[Values | Silence]:
+        now, heard = time.monotonic(), list[Values | Silence]()
+        for message in messages:
+            if not message.retain:  # a retained one may be of any age
+                heard += self._rounds.take(message.topic.value, message.payload, now)
+        if now >= self._rounds.due_at:
+            heard += self._rounds.end(now)
+        return thinned(heard)
+
+
+async def _batch(client: aiomqtt.Client, *, wait: bool) -> list[aiomqtt.Message]:
+    messages = [await anext(client.messages)] if wait else []
+    await asyncio.sleep(_GATHER_S)
+    return messages + [await anext(client.messages) for _ in range(len(client.messages))]
 
 
 def _client(spec: MeterSpec) -> aiomqtt.Client:
@@ -65,25 +75,3 @@ def _client(spec: MeterSpec) -> aiomqtt.Client:
         max_queued_incoming_messages=_MOST_WAITING,
         logger=_quiet,
     )
-
-
-def _value(source: TopicSpec, payload: object) -> float | None:
-    """None where there is no message, or one of another kind on the same topic."""
-    if not isinstance(payload, bytes) or not payload:
-        return None
-    try:
-        if len(payload) > _MOST_BYTES:
-            raise ValueError
-        found = json.loads(payload) if source.path else payload.decode().strip().strip('"')
-    except (ValueError, RecursionError):
-        raise MeterFault(f"sends what is no JSON on {shown(source.topic)}") from None
-    for key in source.path.split(".") if source.path else ():
-        members = dict(enumerate(found)) if isinstance(found, list) else found
-        name = int(key) if isinstance(found, list) and key.isdecimal() else key
-        if not isinstance(members, dict) or name not in members:
-            return None
-        found = members[name]
-    try:
-        return math.nan if isinstance(found, bool) else float(found) * source.scale
-    except (TypeError, ValueError, OverflowError):
-        return math.nan

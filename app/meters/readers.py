@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager, suppress
 from functools import partial
 
@@ -15,7 +15,6 @@ from app.meters.values import MeterFault, Values
 from app.service.service import Service
 from app.service.unit_of_work import Work
 from app.service.write_queue import SITE_LOADS
-from app.site.meter_spec import MeterSpec
 from app.site.wiring import Circuit
 from app.store.async_connection import FAILURES
 from app.store.errors import Unavailable
@@ -99,8 +98,10 @@ async def _read(service: Service, site_id: str, name: str) -> None:
         def of_solar(values: Values | MeterFault) -> None:
             follower.take_solar(snapshot.site, values, time.monotonic())
 
-        meters = ((circuit.meter, of_building), (circuit.solar_meter, of_solar))
-        tasks = [asyncio.create_task(_listen(spec, take)) for spec, take in meters if spec]
+        tasks = [asyncio.create_task(_listen(values_of(circuit.meter), of_building))]
+        if circuit.solar_meter:
+            of_panels = values_of(circuit.solar_meter, solar=True)
+            tasks.append(asyncio.create_task(_listen(of_panels, of_solar)))
         try:
             await _report(service, site_id, circuit, follower, heard, news)
         finally:
@@ -109,8 +110,10 @@ async def _read(service: Service, site_id: str, name: str) -> None:
             await asyncio.wait(tasks)
 
 
-async def _listen(spec: MeterSpec, take: Callable[[Values | MeterFault], None]) -> None:
-    async with aclosing(values_of(spec)) as source:
+async def _listen(
+    source: AsyncGenerator[Values | MeterFault], take: Callable[[Values | MeterFault], None]
+) -> None:
+    async with aclosing(source):
         async for values in source:
             take(values)
 

@@ -69,7 +69,7 @@ class _Garages(Collector):
         power = gauge("power_kw", "The sum of the setpoints", "phase")
         overdue = gauge("step_overdue_seconds", "How long a step has been waiting to run")
         other = gauge("other_load_amps", "What is counted besides chargers", "circuit", "line")
-        silent = gauge("meter_silent", "1 while the worst case is assumed", "circuit")
+        silent = gauge("meter_silent", "1 while a meter is silent or faulty", "circuit")
         miswired = gauge("wiring_mistakes", "Slots that a meter shows on other lines")
         for snapshot in self._snapshots:
             site, state = snapshot.site, snapshot.state

@@ -6,7 +6,7 @@ from app.site.spec import SiteSpec
 
 _HOW_IT_IS_READ = {
     *("includes_chargers", "invert", "lines", "silent_after_seconds", "frozen_after_seconds"),
-    *("poll_seconds", "starts_while_down", "answer_within_seconds", "max_waiting"),
+    *("wires", "poll_seconds", "starts_while_down", "answer_within_seconds", "max_waiting"),
 }
 
 

@@ -38,16 +38,23 @@ def _not_zero(scale: float) -> float:
     return scale
 
 
+def _two_at_least(lines: list[object]) -> list[object]:
+    if sum(line is None for line in lines) > 1:
+        raise ValueError("only one line may be null: the one that a three-wire meter leaves out")
+    return lines
+
+
 Address = Annotated[int, Field(ge=0, le=65_534), BeforeValidator(_address)]
 Scale = Annotated[float, AfterValidator(_not_zero)]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
 _EACH_LINE = Field(min_length=3, max_length=3)
+_ONE_MAY_LACK = AfterValidator(_two_at_least)
 
 
 class RegistersSpec(Keys):
     """One quantity on the meter's L1, L2 and L3. Addresses are those on the wire, from 0."""
 
-    addresses: Annotated[list[Address], _EACH_LINE]
+    addresses: Annotated[list[Address | None], _EACH_LINE, _ONE_MAY_LACK]
     type: NumberType = "float32"
     scale: Scale = 1
 
@@ -67,8 +74,8 @@ class TopicSpec(Keys):
 
 
 class TopicsSpec(Keys):
-    amps: Annotated[list[TopicSpec], _EACH_LINE]
-    watts: Annotated[list[TopicSpec], _EACH_LINE] | None = None
+    amps: Annotated[list[TopicSpec | None], _EACH_LINE, _ONE_MAY_LACK]
+    watts: Annotated[list[TopicSpec | None], _EACH_LINE, _ONE_MAY_LACK] | None = None
 
 
 class MeterSpec(Keys):
@@ -78,6 +85,7 @@ class MeterSpec(Keys):
     includes_chargers: bool = False
     invert: bool = False
     lines: Annotated[Rotation, BeforeValidator(read_phase)] = "abc"
+    wires: Literal[3, 4] | None = None  # 3 for a supply with no neutral
     silent_after_seconds: Seconds | None = None
     frozen_after_seconds: Annotated[float, Field(ge=0, le=86_400)] = 300
     # Modbus
@@ -99,6 +107,13 @@ class MeterSpec(Keys):
     def patience_s(self) -> float:
         """For how long it may give no value."""
         return self.silent_after_seconds or (30 if self.kind == "mqtt" else 4 + self.poll_seconds)
+
+    @property
+    def amps_scales(self) -> list[float]:
+        """What the currents of L1, L2 and L3 are multiplied by."""
+        if self.topics:
+            return [source.scale if source else 1 for source in self.topics.amps]
+        return [self.registers.amps.scale if self.registers else 1] * 3
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:

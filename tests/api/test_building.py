@@ -75,3 +75,18 @@ def test_a_wiring_mistake_is_an_alert_on_every_replica_until_the_file_is_mended(
     mended = start_api(make_site(**keys))
     assert ok(mended.get("/status"))["alerts"] == []
     refused(mended.delete("/wiring-mistakes/abc-1"), 404, "slot")
+
+
+def test_a_worst_case_with_no_meter_is_the_buildings_load_and_no_alert(start_api):
+    circuit = {"id": "main", "max_a": 40, "other_load": {"worst_case_a": 30}}
+    api = start_api(make_site(circuits=[circuit]))
+    car = api.park("ab-1", energy_kwh=3)
+    status = ok(api.get("/status"))
+    assert (status["alerts"], status["other_loads"][0]["silent"]) == ([], False)
+    held = ok(api.get(f"/sessions/{car['id']}"))["held_back"]
+    assert (held["cause"], held["limit_a"]) == ("building_load", 10)
+
+
+def test_a_posted_line_that_three_wires_cannot_leave_empty(start_api):
+    api = start_api(make_site(voltage=230))
+    assert report(api, 30, 0, 2)["amps"] == {"a": 30, "b": 32, "c": 2}

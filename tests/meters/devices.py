@@ -1,13 +1,14 @@
 """A real Modbus server and a real broker, with meters laid out as their makers describe them."""
 
 import asyncio
+import math
 import os
 import shutil
 import socket
 import struct
 import subprocess
 import threading
-from contextlib import contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager, suppress
 
 import pytest
 from pymodbus import FramerType
@@ -49,6 +50,47 @@ def sunspec(amps, model=203, base=40_000):
         return registers | shorts(at + 107, 0xFFFF, 0)
     registers |= shorts(at, model, 124) | floats(at + 4, *map(abs, amps), 0, *[VOLTS] * 3)
     return registers | floats(at + 30, *watts) | shorts(at + 126, 0xFFFF, 0)
+
+
+def sunspec_models(*models, base=40_000):
+    """Each is an id, a length, and registers from its id on. Others are not implemented."""
+    registers, at = shorts(base, 0x5375, 0x6E53), base + 2
+    for model, length, own in models:
+        is_float = model // 10 in (11, 21)
+        lacking = (
+            floats(2, *[math.nan] * (length // 2)) if is_float else shorts(2, *[0x8000] * length)
+        )
+        registers |= {at + n: x for n, x in (lacking | shorts(0, model, length) | own).items()}
+        at += 2 + length
+    return registers | shorts(at, 0xFFFF, 0)
+
+
+@asynccontextmanager
+async def gateway(registers, trouble):
+    """A device that misbehaves as a real server cannot be made to; gives its port.
+
+    `trouble(address)` gives a Modbus exception's code, "hangs", "drops" or None.
+    """
+
+    async def talk(reader, writer):
+        with suppress(asyncio.IncompleteReadError, ConnectionError), closing(writer):
+            while True:
+                request = await reader.readexactly(12)
+                function, first, count = struct.unpack(">BHH", request[7:])
+                words = [registers.get(first + n) for n in range(count)]
+                code = trouble(first) or (2 if None in words else None)
+                if code == "drops":
+                    return
+                if code == "hangs":
+                    continue
+                if code:
+                    answer = bytes([0x80 + function, code])
+                else:
+                    answer = struct.pack(f">BB{count}H", function, 2 * count, *words)
+                writer.write(request[:4] + struct.pack(">HB", 1 + len(answer), request[6]) + answer)
+
+    with closing(await asyncio.start_server(talk, "127.0.0.1", 0)) as server:
+        yield server.sockets[0].getsockname()[1]
 
 
 class ModbusMeter:

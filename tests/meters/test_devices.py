@@ -10,19 +10,33 @@ import pytest
 from pymodbus import FramerType
 from pytest import approx
 
-from app.cli.check_meters import read_meters
+from app.cli.check_meters import described, read_meters
+from app.meters.interpreter import solar_measurement
 from app.meters.sources import values_of
+from app.meters.values import Silence
 from app.site.errors import UserError
 from app.site.load import parse_site
-from tests.meters.devices import ModbusMeter, broker, floats, sdm630, shelly_3em, shorts, sunspec
+from tests.meters.devices import (
+    ModbusMeter,
+    broker,
+    floats,
+    sdm630,
+    shelly_3em,
+    shorts,
+    sunspec,
+    sunspec_models,
+)
 from tests.processes import free_port
 from tests.sites import european_keys, make_site
 
 AMPS = (12.5, -7.25, 0.5)
+INVERTER = (103, 50, shorts(3, 130, 130, 130, -1) | shorts(14, 900, 1))
+GRID_METER = (203, 105, shorts(3, 600, 600, 600, -1) | shorts(18, 4140, 1380, 1380, 1380, 1))
 
 
-def site_with(meter):
-    return make_site(**european_keys(circuits=[{"id": "main", "max_a": 63, "meter": meter}]))
+def site_with(meter, **more):
+    circuit = {"id": "main", "max_a": 63, "meter": meter} | more
+    return make_site(**european_keys(circuits=[circuit]))
 
 
 def read(meter):
@@ -76,7 +90,11 @@ def test_any_other_meter_is_a_register_map():
         ("shelly_3em", shelly_3em(AMPS, error_on=1), "error on its L2"),
         ("sunspec", sunspec(AMPS) | shorts(40_124, 0x8000), "no number"),
         ("sunspec", sunspec(AMPS) | shorts(40_127, 0x8000), "no number"),
-        ("sunspec", sunspec(AMPS, model=211), "models [1, 103, 211], but not 203 or 213"),
+        ("sunspec", sunspec(AMPS, model=211), "model 211, which does not measure three lines"),
+        ("sunspec", sunspec_models(INVERTER), "models [103], but no three-phase meter"),
+        ("sunspec", sunspec(AMPS) | shorts(40_125, 0x7FFF), "no number for the current on its L2"),
+        ("sunspec", sunspec((9, 0, 9)) | shorts(40_226, 0, 0x80), "current on its L2"),
+        ("sdm630", sdm630((9, 0, 0)) | floats(2, 0, 0), "no voltage or current on its L2 and L3"),
         ("sunspec", sdm630(AMPS), "no SunSpec mark"),
     ],
 )
@@ -90,13 +108,86 @@ def test_a_sunspec_meter_with_no_power_by_line_shows_no_export():
         assert read(meter.spec("sunspec")) == approx([12.5, 7.25, 0.5])
 
 
+@pytest.mark.parametrize(
+    ("kind", "registers"),
+    [
+        ("sdm630", floats(0, 0, 0, 0, 30, 0, 30) | floats(52, 20_000)),
+        (
+            "sunspec",
+            sunspec_models(
+                (204, 105, shorts(3, 30, 0x8000, 30, 0) | shorts(18, 20_000) | shorts(22, 0))
+            ),
+        ),
+        ("sunspec", sunspec_models((214, 124, floats(4, 30, 0, 30) | floats(28, 20_000)))),
+    ],
+)
+def test_a_meter_that_shows_itself_to_be_on_three_wires(kind, registers):
+    with ModbusMeter(registers, table="holding" if kind == "sunspec" else "input") as meter:
+        [found] = read_meters(site_with(meter.spec(kind)))
+    assert (found["amps"], found["kw"]) == ({"a": 30, "b": 60, "c": 30}, 20)
+    assert "Line b seems not to be measured" in list(described([found]))[1]
+
+
+def test_an_idle_sdm630_on_three_wires_is_alive():
+    with ModbusMeter(floats(0, 0) | floats(200, 400, 400, 400)) as meter:
+        assert read(meter.spec("sdm630")) == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("number_type", "words"),
+    [("int16", [0x8000]), ("uint16", [0xFFFF]), ("int32", [0x8000, 0]), ("uint32", [-1, -1])],
+)
+def test_a_registers_mark_for_no_value_is_no_current(number_type, words):
+    layout = {"amps": {"addresses": [0, 2, 4], "type": number_type, "scale": 1e-8}}
+    with ModbusMeter(shorts(0, *words) | shorts(5, 0)) as meter:
+        assert "no number" in read(meter.spec("modbus", registers=layout))
+
+
+def test_a_register_map_may_leave_out_a_line_of_three_wires():
+    layout = {"amps": {"addresses": [None, 0, 2]}}
+    with ModbusMeter(floats(0, 5, 7)) as meter:
+        assert read(meter.spec("modbus", registers=layout, wires=3)) == [12, 5, 7]
+
+
+@pytest.mark.parametrize(
+    ("models", "kw"),
+    [
+        ([INVERTER, GRID_METER], 9),
+        ([GRID_METER, INVERTER], 9),
+        ([(101, 50, shorts(3, 130, -1, -1, -1) | shorts(14, 3000, 0))], 3),
+        ([(113, 60, floats(4, 13, 13, 13) | floats(22, 9000)), GRID_METER], 9),
+        ([(701, 153, shorts(10, 900) | shorts(116, 1)), GRID_METER], 9),
+        ([(201, 105, shorts(3, 13) | shorts(6, 0) | shorts(18, 3000) | shorts(22, 0))], 3),
+        ([(103, 50, {}), GRID_METER], 0),  # asleep
+        ([(103, 50, INVERTER[2] | shorts(14, -900))], 0),  # it charges a battery
+    ],
+)
+def test_solar_comes_from_an_inverter_before_any_meter(models, kw):
+    with ModbusMeter(sunspec_models(*models), table="holding") as meter:
+        spec = meter.spec("sunspec")
+        site = site_with(spec, solar_meter=spec)
+
+        async def first():
+            async with aclosing(values_of(site.circuits["main"].solar_meter, solar=True)) as source:
+                return await anext(source)
+
+        shown = solar_measurement(site, "main", site.circuits["main"].meter, asyncio.run(first()))
+    assert shown.kw == kw
+
+
+def test_check_tells_an_inverter_from_the_grids_meter_behind_it():
+    with ModbusMeter(sunspec_models(INVERTER, GRID_METER), table="holding") as meter:
+        site = site_with(meter.spec("sunspec"), solar_meter=meter.spec("sunspec"))
+        assert [found["kw"] for found in read_meters(site)] == [41.4, 9]
+
+
 def test_a_meter_that_is_not_there():
-    port = free_port()
-    assert f"port {port}" in read({"kind": "sdm630", "host": "127.0.0.1", "port": port})
+    meter = {"kind": "sdm630", "host": "127.0.0.1", "port": free_port()}
+    assert f"port {meter['port']}" in read(meter | {"poll_seconds": 0.1, "silent_after_seconds": 1})
 
 
 def heard(meter, *messages, retained=(), **login):
-    """The first that comes of a subscription, while the messages are sent again and again."""
+    """The first values that come of a subscription, while the messages are sent again and again."""
 
     async def run():
         spec = site_with(meter).circuits["main"].meter
@@ -104,7 +195,9 @@ def heard(meter, *messages, retained=(), **login):
             for topic, payload in retained:
                 await sender.publish(topic, payload, qos=1, retain=True)
             async with aclosing(values_of(spec)) as source, asyncio.timeout(60):
-                first = asyncio.ensure_future(anext(source))
+                first = asyncio.ensure_future(
+                    anext(x async for x in source if not isinstance(x, Silence))
+                )
                 while not (await asyncio.wait([first], timeout=0.3))[0]:
                     for topic, payload in messages:
                         await sender.publish(topic, payload)
@@ -136,10 +229,17 @@ def test_an_mqtt_value_that_is_no_number_is_not_zero(tmp_path, payload):
     assert all(map(math.isnan, values.amps))
 
 
-def test_mqtt_silence_on_one_line_or_text_that_is_no_json(tmp_path):
+def test_a_long_burst_of_one_value_a_message_among_others(tmp_path):
+    burst = [("m", "<html>"), *[("m", '{"kwh": 1}')] * 300, ("m", "")]
+    burst += [("m", json.dumps({line: amps})) for line, amps in zip("abc", (5, 7, 9), strict=True)]
     with broker(tmp_path) as port:
         amps = [{"topic": "m", "path": line} for line in "abc"]
-        assert "no JSON on 'm'" in str(heard(mqtt(port, amps), ("m", "<html>")))
+        assert heard(mqtt(port, amps), *burst).amps == (5, 7, 9)
+
+
+def test_a_topic_with_no_messages(tmp_path):
+    with broker(tmp_path) as port:
+        amps = [{"topic": "m", "path": line} for line in "abc"]
         assert "gave no value in 0.5 s" in read(mqtt(port, amps, silent_after_seconds=0.5))
 
 
@@ -147,9 +247,10 @@ def test_a_brokers_password_comes_from_the_environment(tmp_path, monkeypatch):
     name, login = "PHASEWISE_SECRET_BROKER", {"username": "meter", "password": "s3cret"}
     with broker(tmp_path, "s3cret") as port:
         meter = mqtt(port, [{"topic": "m"}] * 3, username="meter", password_env=name)
-        assert f"{name} is not set" in read(meter)
+        briefly = meter | {"silent_after_seconds": 2}
+        assert f"{name} is not set" in read(briefly)
         monkeypatch.setenv(name, "mistaken")
-        assert "Not authorized" in read(meter)
+        assert "Not authorized" in read(briefly)
         monkeypatch.setenv(name, "s3cret")
         assert heard(meter, ("m", "4"), **login).amps == (4, 4, 4)
 
@@ -164,6 +265,7 @@ def test_a_brokers_password_comes_from_the_environment(tmp_path, monkeypatch):
         ("{kind: modbus, host: m}", "needs registers"),
         ("{kind: mqtt, host: m}", "needs topics"),
         ("{kind: modbus, host: m, registers: {amps: {addresses: [1, 2]}}}", "at least 3"),
+        ("{kind: mqtt, host: m, topics: {amps: [{topic: a}, null, null]}}", "only one line"),
         ("{kind: mqtt, host: m, topics: {amps: [{topic: 'a/#'}]}}", "no + or #"),
         ("{kind: mqtt, host: m, password_env: HOME}", "begins PHASEWISE_SECRET_"),
     ],

@@ -19,11 +19,12 @@ class OtherLoad(Answer):
     amps: Amps
     """What is counted against the circuit. Negative for export."""
     silent: bool
-    """The meter is not heard from or not believed, so `amps` is the worst case."""
+    """The meter is not heard from or not believed, so `amps` is the worst case. False for a
+    circuit that has a worst case and no meter."""
     fault: str | None
     """Why, for a meter that the service reads."""
     kw: float | None
-    """The building less its solar; null while silent."""
+    """The building less its solar; null while no meter is heard."""
     reported_at: Time | None
 
 

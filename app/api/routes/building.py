@@ -11,8 +11,8 @@ from app.api.auth import OperatorSiteId, ServiceDep
 from app.api.limits import MAX_POWER_HOURS
 from app.api.problems import documented
 from app.api.routing import keyed_router
+from app.control.building import three_wires
 from app.control.errors import Conflict
-from app.control.events import Measurement
 from app.service.snapshot import Snapshot
 from app.service.unit_of_work import Work
 from app.service.write_queue import SITE_LOADS
@@ -25,12 +25,13 @@ async def post_site_load(
     site_id: OperatorSiteId, service: ServiceDep, body: bodies.SiteLoadReport
 ) -> building.OtherLoadList:
     """Reports what a circuit feeds besides chargers. If reports stop, the worst is assumed."""
-    shown = Measurement((body.amps.a, body.amps.b, body.amps.c), solar_kw=body.solar_kw)
+    amps = body.amps.a, body.amps.b, body.amps.c
 
     def report(work: Work) -> None:
         controller = work.controller
         if (circuit := controller.site.circuits.get(body.circuit)) and circuit.meter:
             raise Conflict("circuit", "the service reads this circuit's meter itself")
+        shown = three_wires.posted(controller.site, amps, body.solar_kw)
         controller.report_site_load(body.circuit, shown, includes_chargers=body.includes_chargers)
 
     return _loads((await service.submit(site_id, report, SITE_LOADS)).snapshot)

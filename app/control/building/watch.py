@@ -32,4 +32,5 @@ def with_value(
     lagging_a = sum(shown.amps) - sum(estimate.loads[-1][1]) - sum(cars.amps)
     kw = shown.power_kw(site) - cars.kw - site.neutral_kw(lagging_a)
     own = replace(shown, amps=estimate.counted(now), kw=round(kw, 6))
-    return MeterWatch(estimate, steps), own, step
+    # A line that is worked out moves with the other two, which would look like a wiring mistake.
+    return MeterWatch(estimate, steps), own, None if shown.worked_out else step

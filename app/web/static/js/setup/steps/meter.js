@@ -75,7 +75,7 @@ function meterGroup(circuit, bare, placeOf) {
         label: "Port",
         hint: `${isMqtt ? (meter.tls ? 8883 : 1883) : 502}, if empty.`,
       }),
-      isMqtt && meter.topics.amps.map((topic, index) => topicFields(topic, index, place)),
+      isMqtt && meter.topics.amps.map((topic, index) => topic && topicFields(topic, index, place)),
       checkbox({
         ...bound(place, meter, "includes_chargers"),
         label: "The chargers' current flows through it too",
@@ -98,6 +98,7 @@ const topicFields = (topic, index, place) => [
   text({
     ...bound(`${place}.topics.amps[${index}]`, topic, "topic"),
     label: `Topic of the amps on L${index + 1}`,
+    hint: index === 0 && "It must send at least every 30 s. On Tasmota, set TelePeriod 10.",
     missing: "Enter the topic.",
   }),
   text({
@@ -114,6 +115,16 @@ const details = (meter, place) =>
       label: "Lines on its L1, L2 and L3",
       value: meter.lines ?? "abc",
       choices: HOOKUPS[3].phases.map((phase) => [phase, spelt(phase)]),
+      wide: true,
+    }),
+    select({
+      ...bound(place, meter, "wires"),
+      label: "Its supply has",
+      choices: [
+        [undefined, "What is usual at this voltage"],
+        [3, "Three wires, no neutral"],
+        [4, "Four wires, with neutral"],
+      ],
       wide: true,
     }),
     checkbox({ ...bound(place, meter, "invert"), label: "It counts export as positive" }),
