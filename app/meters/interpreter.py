@@ -97,7 +97,7 @@ class Interpreter:
         ]
 
     def _sizes(self, values: Values, shown: list[float], volts: float) -> list[float]:
-        """Raised to what an import needs: a current may be rounded down, or older than its power."""
+        """Raised to what an import needs, since a current may be rounded down or be older."""
         needed_a = [self._sign * watts / volts for watts in values.watts or (0, 0, 0)]
         return [
             needed if needed > _HIGH_VOLTAGE * abs(current) else abs(current)

@@ -85,7 +85,7 @@ class MeterSpec(Keys):
     includes_chargers: bool = False
     invert: bool = False
     lines: Annotated[Rotation, BeforeValidator(read_phase)] = "abc"
-    wires: Literal[3, 4] | None = None  # 3 for a supply with no neutral
+    wires: Annotated[int, Field(ge=3, le=4)] | None = None  # 3 for a supply with no neutral
     silent_after_seconds: Seconds | None = None
     frozen_after_seconds: Annotated[float, Field(ge=0, le=86_400)] = 300
     # Modbus

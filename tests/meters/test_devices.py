@@ -14,6 +14,7 @@ from app.cli.check_meters import described, read_meters
 from app.meters.interpreter import solar_measurement
 from app.meters.sources import values_of
 from app.meters.values import Silence
+from app.site.dump import as_yaml
 from app.site.errors import UserError
 from app.site.load import parse_site
 from tests.meters.devices import (
@@ -37,6 +38,16 @@ GRID_METER = (203, 105, shorts(3, 600, 600, 600, -1) | shorts(18, 4140, 1380, 13
 def site_with(meter, **more):
     circuit = {"id": "main", "max_a": 63, "meter": meter} | more
     return make_site(**european_keys(circuits=[circuit]))
+
+
+def parsed(meter):
+    return parse_site(f"""
+id: x
+timezone: UTC
+voltage: 400
+circuits: [{{id: main, max_a: 63, meter: {meter}}}]
+slots: [{{ids: [A], phase: abc, circuit: main, max_a: 16}}]
+""")
 
 
 def read(meter):
@@ -262,6 +273,7 @@ def test_a_brokers_password_comes_from_the_environment(tmp_path, monkeypatch):
         ("{kind: sdm630}", "meter.host: this key is required"),
         ("{kind: sdm630, host: 'm:502'}", "its port under port"),
         ("{kind: sdm630, host: m, include_chargers: true}", "'includes_chargers'"),
+        ("{kind: sdm630, host: m, wires: 2}", "meter.wires: should be greater"),
         ("{kind: modbus, host: m}", "needs registers"),
         ("{kind: mqtt, host: m}", "needs topics"),
         ("{kind: modbus, host: m, registers: {amps: {addresses: [1, 2]}}}", "at least 3"),
@@ -271,13 +283,17 @@ def test_a_brokers_password_comes_from_the_environment(tmp_path, monkeypatch):
     ],
 )
 def test_a_mistake_in_the_site_file_is_named(meter, cause):
-    text = f"""
-id: x
-timezone: UTC
-voltage: 400
-circuits: [{{id: main, max_a: 63, meter: {meter}}}]
-slots: [{{ids: [A], phase: abc, circuit: main, max_a: 16}}]
-"""
     with pytest.raises(UserError, match=r"line 5: circuits\[0\]\.meter") as error:
-        parse_site(text)
+        parsed(meter)
     assert cause in str(error.value)
+
+
+def test_a_site_file_keeps_three_wires_and_a_line_that_is_left_out():
+    site = parsed(
+        "{kind: modbus, host: m, wires: 3, registers: {amps: {addresses: [0x10, null, 4]}}}"
+    )
+    meter = parse_site(as_yaml(site.spec)).circuits["main"].meter
+    assert (meter.wires, meter.registers.amps.addresses) == (3, [16, None, 4])
+    site = parsed("{kind: mqtt, host: m, topics: {amps: [{topic: a}, null, {topic: 3}]}}")
+    amps = parse_site(as_yaml(site.spec)).circuits["main"].meter.topics.amps
+    assert [source and source.topic for source in amps] == ["a", None, "3"]
