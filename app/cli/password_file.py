@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from app.site.errors import UserError
-from app.study.sessions.tables import Row, open_tables
+from app.study.files.tables import Row, open_tables
 
 _PASSWORD = re.compile(r"(?i)pass|pwd|secret|kennwort|wachtwoord|contrase|auth\w*[ _]?key|^key$")
 _CHARGERS = (

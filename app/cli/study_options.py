@@ -20,14 +20,14 @@ from app.study.building import Building
 from app.study.building import columns as building_columns
 from app.study.building.reader import check_covers, read_building
 from app.study.example import example_site
+from app.study.files.options import DateOrder, DurationUnit, EnergyUnit
+from app.study.files.times import YEARS, zone_from
 from app.study.offline import Search
 from app.study.replay import Behaviour
 from app.study.runs import STRATEGIES, StrategyName
 from app.study.sessions import ReadOptions, read_sessions
 from app.study.sessions.header import parse_columns
-from app.study.sessions.options import DateOrder, DurationUnit, EnergyUnit
 from app.study.sessions.slots import match_slots
-from app.study.sessions.times import YEARS, zone_from
 from app.study.site_changes import Changes, changed
 from app.study.study import Source, Study, choose_visits
 from app.study.visits import Visit

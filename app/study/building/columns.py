@@ -6,11 +6,11 @@ from itertools import chain, islice
 
 from app.site.errors import UserError
 from app.site.text import shown
-from app.study.sessions.columns import Column, kind_of, names, sample_of
-from app.study.sessions.header import named_headings
-from app.study.sessions.headings import Heading, heading
-from app.study.sessions.tables import Row, Table
-from app.study.sessions.vocabulary import unaccented
+from app.study.files.columns import Column, kind_of, names, sample_of
+from app.study.files.header import named_headings
+from app.study.files.headings import Heading, heading
+from app.study.files.tables import Row, Table
+from app.study.files.vocabulary import unaccented
 
 Layout = dict[str, list[Column]]
 

@@ -14,13 +14,12 @@ from app.site.model import Site
 from app.site.text import shown
 from app.study.building import columns
 from app.study.building.series import Building, circuit_of
-from app.study.sessions import times
-from app.study.sessions.amounts import Amounts
-from app.study.sessions.cells import Unusable, required
-from app.study.sessions.columns import NOTHING, Column, names
-from app.study.sessions.options import ReadOptions
-from app.study.sessions.reader import on_lines
-from app.study.sessions.tables import Row, open_tables
+from app.study.files import times
+from app.study.files.amounts import Amounts
+from app.study.files.columns import NOTHING, Column, names
+from app.study.files.options import ReadOptions
+from app.study.files.tables import Row, open_tables
+from app.study.files.unusable import Unusable, on_lines, required
 
 _LONGEST_ROW_S = 3 * 3600
 _GAP = 1.5  # times the usual distance between two rows

@@ -1,26 +1,19 @@
 """A row's cells by field."""
 
 import re
-from collections.abc import Callable
-from typing import TypeVar
 
 from app.site.text import shown
-from app.study.sessions.columns import NOTHING
-from app.study.sessions.headings import Heading
-from app.study.sessions.options import BadValue
-from app.study.sessions.tables import Row
+from app.study.files.columns import NOTHING
+from app.study.files.headings import Heading
+from app.study.files.tables import Row
 
-T = TypeVar("T")
+CONNECTOR = re.compile(r"(?:[^\W\d]+ )?#?0?(\d|[A-Za-z])(?:\.0)?")  # 2, B or "Socket 2"
 
 # ACN-Data's list of a driver's inputs, written out as JSON or as Python prints it
 _LAST_INPUT = {
     "stated_energy_kwh": re.compile(r"""kWhRequested['"]\s*:\s*['"]?([^,'"}]*)""", re.IGNORECASE),
     "stated_departure": re.compile(r"""requestedDeparture['"]\s*:\s*['"]([^'"]*)""", re.IGNORECASE),
 }
-
-
-class Unusable(Exception):
-    """A row that is no session. Its text is the reason."""
 
 
 class Layout(dict[str, list[Heading]]):
@@ -52,12 +45,3 @@ class Layout(dict[str, list[Heading]]):
         fields = ("arrival", end, "energy_kwh", "meter_start", "meter_stop")
         taken = ", ".join(f"{field} from {self.title(field)}" for field in fields if field in self)
         return f'Taken: {taken}; name others with --columns "FIELD=NAME"'
-
-
-def required(name: str, text: str, read: Callable[[str], T]) -> T:
-    if not text:
-        raise Unusable(f"the {name} is missing")
-    try:
-        return read(text)
-    except BadValue as fault:
-        raise Unusable(f"the {name} {fault}") from None

@@ -5,11 +5,12 @@ from datetime import tzinfo
 
 from app.site.errors import UserError
 from app.site.text import shown
+from app.study.files.columns import Column, Kind, names
+from app.study.files.header import as_named
+from app.study.files.options import ReadOptions
+from app.study.files.tables import Row
 from app.study.sessions.cells import Layout
-from app.study.sessions.columns import Column, Kind, flag, names
-from app.study.sessions.headings import Rank, rank
-from app.study.sessions.options import ReadOptions
-from app.study.sessions.tables import Row
+from app.study.sessions.field_names import Rank, rank
 
 _HOLDS = {"arrival": "date with a time of day", "departure": "time", "energy_kwh": "energy"}
 
@@ -42,7 +43,8 @@ class Choice:
         return {column: ranks[column] for column in sorted(fitting, key=ranks.__getitem__)}
 
     def flag(self, field: str, columns: list[Column]) -> str:
-        return flag(field, columns, self.columns)
+        chosen, among = ([column.heading for column in some] for some in (columns, self.columns))
+        return f'--columns "{field}={as_named(chosen, among)}"'
 
     def rivals(self, field: str, rivals: list[list[Column]]) -> UserError:
         titles = " and ".join(f"{names(r)} (column {r[0].heading.index + 1})" for r in rivals[:3])

@@ -5,10 +5,11 @@ from contextlib import suppress
 from statistics import median
 
 from app.site.errors import UserError
-from app.study.sessions import amounts
+from app.study.files import amounts
+from app.study.files.columns import Column, names
+from app.study.files.options import BadValue
+from app.study.sessions import units
 from app.study.sessions.choice import Choice
-from app.study.sessions.columns import Column, names
-from app.study.sessions.options import BadValue
 
 _ROUNDED_TO_KWH = (1, 0.1, 0.01)
 _MOST_TYPICAL_KWH = 500
@@ -70,7 +71,7 @@ def _without_a_named_column(choice: Choice) -> None:
 
 def _kwh(column: Column) -> list[float | None]:
     try:
-        unit = amounts.energy_unit(column.heading, column.values, None, [])
+        unit = units.energy_unit(column.heading, column.values, None, [])
     except UserError:
         unit = "wh"
     read = amounts.Amounts(column.values, unit)

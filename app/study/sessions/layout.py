@@ -4,14 +4,14 @@ from datetime import tzinfo
 
 from app.site.errors import UserError
 from app.site.text import shown
-from app.study.sessions.cells import Layout
+from app.study.files.columns import Column, sample_of
+from app.study.files.header import named_headings
+from app.study.files.headings import Heading
+from app.study.files.options import ReadOptions
+from app.study.files.tables import Row
+from app.study.sessions.cells import CONNECTOR, Layout
 from app.study.sessions.choice import Choice
-from app.study.sessions.columns import CONNECTOR, Column, sample_of
 from app.study.sessions.energy_columns import choose_energy
-from app.study.sessions.header import named_headings
-from app.study.sessions.headings import Heading
-from app.study.sessions.options import ReadOptions
-from app.study.sessions.tables import Row
 from app.study.sessions.time_columns import choose_times
 
 _BY_NAME_ALONE = (

@@ -1,18 +1,18 @@
 """A session file as visits, with an account of every row that is not among them."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
 from statistics import median_low
 
 from app.site.errors import UserError
-from app.study.sessions.cells import Layout, Unusable
+from app.study.files.options import ReadOptions
+from app.study.files.tables import Row, open_tables
+from app.study.files.unusable import Unusable, on_lines
+from app.study.sessions.cells import Layout
 from app.study.sessions.header import find_header
 from app.study.sessions.layout import choose_layout
-from app.study.sessions.options import ReadOptions
 from app.study.sessions.rows import RowReader
-from app.study.sessions.tables import Row, open_tables
 from app.study.visits import Visit
 
 _MOST_YEARS_FROM_THE_REST = 10
@@ -41,13 +41,6 @@ def read_sessions(path: Path, zone: tzinfo, options: ReadOptions | None = None) 
         return _read(path, zone, options or ReadOptions())
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
-
-
-def on_lines(remark: str, lines: Collection[int]) -> str:
-    """A note that says how many rows a remark applies to, and where the first ones are."""
-    first = ", ".join(map(str, sorted(lines)[:3])) + (", …" if len(lines) > 3 else "")
-    where = f"line {first}" if len(lines) == 1 else f"{len(lines):,} rows: lines {first}"
-    return f"{remark} ({where})."
 
 
 def _read(path: Path, zone: tzinfo, options: ReadOptions) -> Reading:

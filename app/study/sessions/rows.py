@@ -7,11 +7,13 @@ from datetime import tzinfo
 
 from app.control.admission import MAX_CAR_A, MAX_CAR_KW, MIN_CAR_A, MIN_CAR_KW
 from app.site.spec import MAX_ENERGY_KWH
-from app.study.sessions import amounts
-from app.study.sessions.cells import Layout, Unusable, required
-from app.study.sessions.options import BadValue, ReadOptions
+from app.study.files import amounts
+from app.study.files.options import BadValue, ReadOptions
+from app.study.files.tables import Row
+from app.study.files.unusable import Unusable, required
+from app.study.sessions import units
+from app.study.sessions.cells import Layout
 from app.study.sessions.stays import MAX_STAY_S, StayReader
-from app.study.sessions.tables import Row
 from app.study.visits import Visit
 
 _FALSE = {"false", "0", "no", "f", "n", "falsch", "faux"}
@@ -34,16 +36,16 @@ class RowReader:
             return [text for row in rows if (text := layout.text(row, field))]
 
         source = "energy_kwh" if "energy_kwh" in layout else "meter_stop"
-        self._counter = amounts.Counters(
+        self._counter = units.Counters(
             texts("meter_start") + texts("meter_stop"), layout.unit("meter_stop")
         )
         energies = texts(source) if source == "energy_kwh" else self._counted(rows)
-        unit = amounts.energy_unit(layout[source][0], energies, options.energy_unit, notes)
+        unit = units.energy_unit(layout[source][0], energies, options.energy_unit, notes)
         self._energy = amounts.Amounts(energies, unit)
         stated_unit = "kwh" if "user_inputs" in layout else layout.unit("stated_energy_kwh") or unit
         self._stated_energy = amounts.Amounts(texts("stated_energy_kwh"), stated_unit)
         powers = texts("max_kw")
-        power_unit = amounts.power_unit(layout["max_kw"][0], powers, notes) if powers else None
+        power_unit = units.power_unit(layout["max_kw"][0], powers, notes) if powers else None
         self._power = amounts.Amounts(powers, power_unit)
 
     def visit(self, row: Row) -> Visit:

@@ -8,8 +8,9 @@ from functools import cache
 
 from app.site.model import Site
 from app.site.text import shown
-from app.study.sessions.columns import CONNECTOR
-from app.study.sessions.reader import Reading, on_lines
+from app.study.files.unusable import on_lines
+from app.study.sessions.cells import CONNECTOR
+from app.study.sessions.reader import Reading
 
 _AT_RANDOM = "kept, and parked at random by the driver strategy"
 

@@ -8,10 +8,11 @@ from functools import partial
 from itertools import product
 
 from app.site.spec import MAX_STAY_HOURS
-from app.study.sessions import amounts, times
-from app.study.sessions.cells import Layout, Unusable, required
-from app.study.sessions.options import DateOrder, ReadOptions
-from app.study.sessions.tables import Row
+from app.study.files import amounts, times
+from app.study.files.options import DateOrder, ReadOptions
+from app.study.files.tables import Row
+from app.study.files.unusable import Unusable, required
+from app.study.sessions.cells import Layout
 
 MAX_STAY_S = MAX_STAY_HOURS * 3600
 _USUAL_STAY_S = 7 * 86_400

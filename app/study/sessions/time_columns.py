@@ -7,12 +7,14 @@ from itertools import permutations, product
 from statistics import median
 
 from app.site.errors import UserError
-from app.study.sessions import amounts
-from app.study.sessions.cells import Layout, Unusable
+from app.study.files import amounts
+from app.study.files.columns import Column, names
+from app.study.files.headings import TIME_UNITS, Heading
+from app.study.files.options import BadValue
+from app.study.files.unusable import Unusable
+from app.study.sessions.cells import Layout
 from app.study.sessions.choice import Choice
-from app.study.sessions.columns import Column, names
-from app.study.sessions.headings import TIME_UNITS, Heading, Rank, is_charging_time
-from app.study.sessions.options import BadValue
+from app.study.sessions.field_names import Rank, is_charging_time
 from app.study.sessions.stays import StayReader
 
 Source = list[Column]  # a column of moments; or one of dates and one of times; or times alone

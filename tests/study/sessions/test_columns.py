@@ -10,9 +10,9 @@ import pytest
 
 from app.api.answers import export
 from app.site.errors import UserError
+from app.study.files.vocabulary import unaccented
 from app.study.sessions.header import parse_columns
 from app.study.sessions.slots import match_slots
-from app.study.sessions.vocabulary import unaccented
 from app.study.visits import Visit
 from tests.sites import make_site
 

@@ -11,7 +11,8 @@ import pytest
 
 from app.site.errors import UserError
 from app.site.load import load_site
-from app.study.sessions import read_sessions, tables
+from app.study.files import tables
+from app.study.sessions import read_sessions
 from app.study.visits import Visit
 from tests.recorded import EXAMPLES, recorded_visits
 

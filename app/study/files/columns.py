@@ -7,14 +7,13 @@ from functools import cached_property
 from typing import Literal
 
 from app.site.text import shown
-from app.study.sessions import amounts, times
-from app.study.sessions.headings import Heading
-from app.study.sessions.options import BadValue
-from app.study.sessions.tables import Row
+from app.study.files import amounts, times
+from app.study.files.headings import Heading
+from app.study.files.options import BadValue
+from app.study.files.tables import Row
 
 Kind = Literal["moment", "date", "clock", "span", "number", "text", "empty"]
 NOTHING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
-CONNECTOR = re.compile(r"(?:[^\W\d]+ )?#?0?(\d|[A-Za-z])(?:\.0)?")  # 2, B or "Socket 2"
 
 _SAMPLE_ROWS = 100
 _LEAST_SHARE = 0.25  # a column keeps its kind though most of its cells are spoilt
@@ -107,16 +106,3 @@ def kind_of(text: str) -> Kind:
 
 def names(columns: list[Column]) -> str:
     return " + ".join(shown(column.heading.text) for column in columns)
-
-
-def flag(field: str, choice: list[Column], among: list[Column]) -> str:
-    """The `--columns` that makes this choice. By number where a name would not pass a shell."""
-    titles = [column.heading.text.casefold() for column in among]
-    parts = [
-        heading.text
-        if re.fullmatch(r"[^\W\d][\w ()\[\]./:-]*", heading.text)
-        and titles.count(heading.text.casefold()) == 1
-        else str(heading.index + 1)
-        for heading in (column.heading for column in choice)
-    ]
-    return f'--columns "{field}={"+".join(parts)}"'

@@ -1,4 +1,4 @@
-"""What a user can settle when a session file leaves it open."""
+"""What a user can settle when a file leaves it open."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -11,7 +11,7 @@ from dateutil import parser
 from app.site.errors import UserError
 from app.site.normalise import zone_name
 from app.site.text import shown
-from app.study.sessions.options import BadValue, DateOrder
+from app.study.files.options import BadValue, DateOrder
 
 YEARS = range(2000, 2100)
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp]\.?[Mm]\.?)?")
