@@ -17,7 +17,7 @@ from app.site.model import Site
 from app.site.spec import Objective, Solver, Variant
 from app.study import traffic
 from app.study.building import Building
-from app.study.building import columns as building_columns
+from app.study.building import options as building_options
 from app.study.building.reader import check_covers, read_building
 from app.study.example import example_site
 from app.study.files.options import DateOrder, DurationUnit, EnergyUnit
@@ -80,6 +80,8 @@ _OPTIONS = (
     _option("--jobs", click.IntRange(1, 61), "Processes to use. Default: one a core."),
     _option("--building", _FILE, "The building's load and solar over time.", metavar="FILE"),
     _option("--building-columns", str, "Which of its columns is which.", metavar="FIELD=NAME,..."),
+    _option("--building-unit", _choice(building_options.Unit), "Of its values."),
+    _option("--building-energy", _choice(building_options.EnergyKind), "How its kWh are counted."),
     _option("--overlay", _FILE, "Top-level keys that replace the site's.", metavar="FILE"),
     _option("--objective", _choice(Objective), "In place of the site's objective."),
     _option("--solver", _choice(Solver), "In place of the site's solver."),
@@ -97,7 +99,7 @@ _READER_OPTIONS = (
     _option("--date-order", _choice(DateOrder), "For dates such as 01/02/2025."),
     _option("--energy-unit", _choice(EnergyUnit), "Of the session file's energy."),
     _option("--duration-unit", _choice(DurationUnit), "Of durations that are bare numbers."),
-    _option("--encoding", str, "Of a session file that is not Unicode.", metavar="NAME"),
+    _option("--encoding", str, "Of a file that is not Unicode.", metavar="NAME"),
 )
 
 
@@ -186,11 +188,13 @@ def _building(
     given: dict[str, Any], site: Site, visits: list[Visit], notes: list[str]
 ) -> Building | None:
     if not given["building"]:
-        if given["building_columns"]:
-            raise UserError("--building-columns needs --building")
+        for key in ("columns", "unit", "energy"):
+            if given[f"building_{key}"]:
+                raise UserError(f"--building-{key} needs --building")
         return None
-    named = building_columns.parse_columns(text) if (text := given["building_columns"]) else {}
-    file = read_building(given["building"], site, read_options(given), named)
+    named = building_options.parse_columns(text) if (text := given["building_columns"]) else {}
+    said = building_options.BuildingOptions(named, given["building_unit"], given["building_energy"])
+    file = read_building(given["building"], site, read_options(given), said)
     check_covers(file, site, visits[0].arrival, visits[-1].arrival)
     notes += file.notes
     if max(visit.departure for visit in visits) > file.until:

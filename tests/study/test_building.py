@@ -10,8 +10,8 @@ from pytest import approx
 from app.site.errors import UserError
 from app.study.bound import upper_bound_kwh
 from app.study.building import Building
-from app.study.building.columns import parse_columns
 from app.study.building.made_up import solar_office
+from app.study.building.options import BuildingOptions, parse_columns
 from app.study.building.reader import read_building
 from app.study.even_share import replay_even_share
 from app.study.replay import Behaviour, replay
@@ -35,7 +35,10 @@ DAY = "2026-01-05"
 def read(tmp_path, text, columns=None, **options):
     (path := tmp_path / "building.csv").write_text(text.replace(" / ", "\n").replace("DAY", DAY))
     return read_building(
-        path, SITE, ReadOptions(**options), parse_columns(columns) if columns else {}
+        path,
+        SITE,
+        ReadOptions(**options),
+        BuildingOptions(parse_columns(columns) if columns else {}),
     )
 
 

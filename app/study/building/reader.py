@@ -1,9 +1,7 @@
 """A file of a building's load and solar output, with an account of every row that is left out."""
 
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +9,21 @@ import numpy as np
 from app.planning.problem import Floats
 from app.site.errors import UserError
 from app.site.model import Site
-from app.site.text import shown
-from app.study.building import columns
+from app.study.building import words
+from app.study.building.blocks import Block, find_blocks
+from app.study.building.fields import DRAWN, Chooser, Fields, take_turns
+from app.study.building.options import POWER_FIELDS, BuildingOptions
+from app.study.building.power import LONGEST_ROW_S, Power, PowerReader, read_values, too_far_apart
+from app.study.building.registers import Register, find_registers
+from app.study.building.row_times import RowTimes
 from app.study.building.series import Building, circuit_of
-from app.study.files import times
-from app.study.files.amounts import Amounts
-from app.study.files.columns import NOTHING, Column, names
+from app.study.building.time_columns import choose_times
+from app.study.files.columns import names
+from app.study.files.header import named_headings
 from app.study.files.options import ReadOptions
-from app.study.files.tables import Row, open_tables
-from app.study.files.unusable import Unusable, on_lines, required
+from app.study.files.tables import open_tables
+from app.study.files.unusable import Remarks
 
-_LONGEST_ROW_S = 3 * 3600
 _GAP = 1.5  # times the usual distance between two rows
 _MOST_OF_SUPPLY = 20
 
@@ -34,10 +36,10 @@ class BuildingFile:
 
 
 def read_building(
-    path: Path, site: Site, options: ReadOptions, named: Mapping[str, str]
+    path: Path, site: Site, options: ReadOptions, given: BuildingOptions
 ) -> BuildingFile:
     try:
-        return _read(path, site, options, named)
+        return _read(path, site, options, given)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
 
@@ -56,161 +58,122 @@ def check_covers(file: BuildingFile, site: Site, first: float, last: float) -> N
         )
 
 
-def _read(path: Path, site: Site, options: ReadOptions, named: Mapping[str, str]) -> BuildingFile:
-    notes: list[str] = []
-    headings, rows = columns.find_rows(open_tables(path, options.encoding, notes))
-    layout = columns.choose(headings, rows, named, notes)
-    ends = layout.pop("end", None)
-    clock = layout.pop("time", None) or ends or []
-    fields = _needed(layout)
-    skipped: dict[str, list[int]] = {}
-    table = _table(rows, clock, [c for f in fields for c in layout[f]], site, options, skipped)
-    table = _in_order(table, skipped)
-    if len(table) < 2:
-        cause = on_lines(*next(iter(skipped.items()))) if skipped else "a series needs two."
-        raise UserError(f"{len(table)} of {len(rows):,} rows can be used: {cause}")
-
-    lines, moments = table[:, 0].astype(int), table[:, 1]
-    usual_s = float(np.median(np.diff(moments)))
-    if usual_s > _LONGEST_ROW_S:
-        raise UserError(f"its rows are {usual_s / 3600:g} hours apart; give one an hour or more")
-    if ends and clock is ends:
-        moments = moments - usual_s
-        notes.append(f"{names(ends)} was taken as the end of each row's time.")
+def _read(path: Path, site: Site, options: ReadOptions, given: BuildingOptions) -> BuildingFile:
+    remarks = Remarks()
+    blocks = find_blocks(open_tables(path, options.encoding, remarks.notes), remarks)
+    registers = _registers(blocks, site, options, given, remarks)
+    fields = Chooser(registers, blocks[0].headings, given, remarks).choose()
+    values = {one: read_values(one, given, remarks) for some in fields.values() for one in some}
+    stamps = np.unique(np.concatenate([some.moments for some in values.values()]))
+    _check_enough(len(stamps), blocks, remarks)
     supply_kw = 3**0.5 * site.circuits[circuit_of(site)].max_kw
-    values = iter(table[:, 2:].T)
-    kw = {
-        field: sum(_as_kw(c, next(values), moments, supply_kw, notes) for c in layout[field])
-        for field in fields
-    }
-    net_kw, solar_kw = _net_and_solar({field: np.asarray(x) for field, x in kw.items()})
-    sane = np.abs(net_kw) <= _MOST_OF_SUPPLY * supply_kw
-    if sane.mean() < 0.5:
-        typical = f"{np.median(np.abs(net_kw)):,.0f} kW"
-        raise UserError(
-            f"its typical {typical} cannot hang on {supply_kw:,.0f} kVA; check the unit"
-        )
-    if not sane.all():
-        skipped["the power is absurd, or its counter went back"] = lines[~sane].tolist()
-    notes += [on_lines(f"Skipped, since {reason}", at) for reason, at in skipped.items()]
-    if (gaps := np.diff(moments[sane]) > _GAP * usual_s).any():
-        notes.append(on_lines("A value holds through the gap after it", lines[sane][:-1][gaps]))
-    building = Building(moments[sane], net_kw[sane], None if solar_kw is None else solar_kw[sane])
-    return BuildingFile(building, float(moments[-1]) + usual_s, [f"Building: {n}" for n in notes])
+    reader = PowerReader(list(values.values()), supply_kw, given, remarks)
+    if reader.usual_s > LONGEST_ROW_S:
+        raise too_far_apart(reader.usual_s)
+    powers = {one: reader.power(some) for one, some in values.items()}
+
+    lines, moments, ends = _rows(list(powers.values()), reader.usual_s)
+    net_kw, solar_kw = _net_and_solar(fields, powers, moments)
+    missing = np.isinf(net_kw)
+    remarks.skip("the power is missing", lines[missing].tolist())
+    filled = np.concatenate([some.moments[~np.isinf(some.amounts)] for some in values.values()])
+    for some in values.values():
+        remarks.skip("the power is missing", some.lines[~np.isin(some.moments, filled)].tolist())
+    known = np.isfinite(net_kw)
+    _check_enough(int(known.sum()), blocks, remarks)
+    sane = known & (np.abs(net_kw) <= _MOST_OF_SUPPLY * supply_kw)
+    if sane.sum() < known.sum() / 2:
+        raise _absurd(float(np.median(np.abs(net_kw[known]))), supply_kw, fields, given)
+    remarks.skip("the power is absurd", lines[known & ~sane].tolist())
+    lines, moments, ends = lines[sane], moments[sane], ends[sane]
+    gaps = moments[1:] - ends[:-1] > (_GAP - 1) * reader.usual_s
+    remarks.remark("A value holds through the gap after it", lines[:-1][gaps].tolist())
+    building = Building(moments, net_kw[sane], None if solar_kw is None else solar_kw[sane])
+    return BuildingFile(building, float(ends[-1]), [f"Building: {n}" for n in remarks.sentences()])
 
 
-def _needed(layout: columns.Layout) -> list[str]:
-    """Those that give the net power most directly, and the solar output."""
-    ways = (
-        ["net"],
-        ["load", "solar"],
-        ["import", "export"],
-        ["load", "export"],
-        ["load"],
-        ["import"],
-    )
-    fields = next((way for way in ways if layout.keys() >= set(way)), None)
-    if fields is None:
-        raise UserError("--building-columns: name a load, a net or an import column too")
-    return list(dict.fromkeys(fields + ["solar"] * ("solar" in layout)))
-
-
-def _net_and_solar(kw: dict[str, Floats]) -> tuple[Floats, Floats | None]:
-    for field in kw.keys() & {"solar", "export"}:  # some count what flows out as negative
-        kw[field] = (kw[field] * np.sign(np.nansum(kw[field]))).clip(0)
-    drawn = next(kw[field] for field in ("net", "load", "import") if field in kw)
-    given = kw.get("export", kw.get("solar", 0) if "load" in kw else 0)
-    return drawn - given, kw.get("solar")
-
-
-def _table(
-    rows: list[Row],
-    clock: list[Column],
-    powers: list[Column],
-    site: Site,
-    options: ReadOptions,
-    skipped: dict[str, list[int]],
-) -> Floats:
-    """For each usable row: its line, its moment, and its values in kW or kWh."""
-    stamps = [_stamp(row, clock) for row in rows]
-    title = names(clock)
-    order = options.date_order or times.date_order(
-        (row.line, title, stamp) for row, stamp in zip(rows, stamps, strict=True)
-    )
-    zone: tzinfo = options.timezone or (UTC if clock[-1].heading.unit == "utc" else site.zone)
-    readers = [Amounts([_cell(row, c).lstrip("-−") for row in rows], _unit(c)) for c in powers]
-    table, seen = [], set()
-    for row, stamp in zip(rows, stamps, strict=True):
+def _registers(
+    blocks: list[Block], site: Site, options: ReadOptions, given: BuildingOptions, remarks: Remarks
+) -> list[Register]:
+    registers: list[Register] = []
+    for block in blocks:
         try:
-            time = required("time", stamp, lambda text: times.parse_time(text, order, zone))
-            values = [_value(row, *pair) for pair in zip(powers, readers, strict=True)]
-        except Unusable as reason:
-            kind = re.sub(r" (['\"]).*\1", "", str(reason))
-            skipped.setdefault(kind, []).append(row.line)
+            columns = choose_times(block, blocks[0], given, local=options.timezone is not None)
+        except UserError:
+            if block is blocks[0]:
+                raise
+            remarks.skip("its header has no times of day", [row.line for row in block.rows])
             continue
-        # The hour that clocks repeat comes twice in a file with no offsets.
-        instants = times.readings(time, zone)
-        seen.add(moment := next((at for at in instants if at not in seen), instants[0]))
-        table.append([row.line, moment, *values])
-    return np.array(table, float).reshape(-1, 2 + len(powers))
+        named = [
+            found
+            for field in POWER_FIELDS
+            for found in named_headings(block.headings, given.columns.get(field, ""))
+        ]
+        times = RowTimes(columns, block.rows, site.zone, options)
+        registers += find_registers(block, times, columns.columns(), named)
+        for column in block.columns:
+            if column.kind == "empty" and words.field_in(column.heading.text) in POWER_FIELDS:
+                remarks.note(f"The column {names([column])} has no values.")
+    return registers
 
 
-def _in_order(table: Floats, skipped: dict[str, list[int]]) -> Floats:
-    table = table[np.argsort(table[:, 1], kind="stable")]
-    again = np.append(np.diff(table[:, 1]) == 0, False)[: len(table)]
-    differs = again & (table[:, 2:] != np.roll(table[:, 2:], -1, axis=0)).any(axis=1)
-    if differs.sum() > len(table) / 4:
-        line, other = table[differs.argmax() : differs.argmax() + 2, 0].astype(int)
-        raise UserError(
-            f"most times have several values, as on lines {line} and {other};"
-            " give one meter's rows alone"
-        )
-    if again.any():
-        skipped["a later row has the same time"] = table[again, 0].astype(int).tolist()
-    return table[~again]
+def _check_enough(count: int, blocks: list[Block], remarks: Remarks) -> None:
+    if count < 2:
+        rows = sum(len(block.rows) for block in blocks)
+        cause = next(iter(remarks.on_rows()), "a series needs two.")
+        raise UserError(f"{count} of {rows:,} rows can be used: {cause}")
 
 
-def _as_kw(
-    column: Column, values: Floats, moments: Floats, supply_kw: float, notes: list[str]
-) -> Floats:
-    unit, title = _unit(column), shown(column.heading.text or str(column.heading.index + 1))
-    if unit is None:
-        typical = float(np.median(np.abs(values[values != 0]))) if values.any() else 0.0
-        in_watts = typical > 3 * supply_kw
-        notes.append(f"No unit is given for {title}; it was read as {'W' if in_watts else 'kW'}.")
-        return values / 1000 if in_watts else values
-    if not unit.endswith("wh"):
-        return values
-    rises, hours = np.diff(values), np.diff(moments) / 3600
-    if (rises >= 0).mean() > 0.99 and rises.any() and np.median(values) > 4 * np.median(rises):
-        notes.append(f"{title} only rises, so it was read as a counter.")
-        kw = np.where(rises >= 0, rises / hours, np.nan)
-        return np.append(kw, kw[-1])
-    return values / np.median(hours)
+def _rows(powers: list[Power], usual_s: float) -> tuple[Floats, Floats, Floats]:
+    """For each moment at which some register has a new value: its line, its start and its end."""
+    lines, starts, ends = (
+        np.concatenate([getattr(power, part) for power in powers])
+        for part in ("lines", "starts", "ends")
+    )
+    moments, first = np.unique(starts, return_index=True)
+    ends = np.where(np.isinf(ends), starts + usual_s, ends)
+    return lines[first].astype(int), moments, ends[first]
 
 
-def _unit(column: Column) -> str | None:
-    in_cells = re.search(r"[km]?wh?$", column.values[0].lower()) if column.values else None
-    unit = in_cells[0] if in_cells else column.heading.unit
-    return unit if unit in ("kw", "w", "kwh", "wh", "mwh") else None
+def _at(power: Power, moments: Floats) -> Floats:
+    """Infinite where the register has no row, and NaN where its row cannot be read."""
+    if not len(power.kw):
+        return np.full(len(moments), np.inf)
+    rows = np.searchsorted(power.starts, moments, side="right") - 1
+    return np.where((rows >= 0) & (moments < power.ends[rows]), power.kw[rows], np.inf)
 
 
-def _cell(row: Row, column: Column) -> str:
-    text = "".join(row.cells[column.heading.index : column.heading.index + 1])
-    return "" if text.lower() in NOTHING else text
+def _net_and_solar(
+    fields: Fields, powers: dict[Register, Power], moments: Floats
+) -> tuple[Floats, Floats | None]:
+    """The net power is infinite where a value is missing that cannot be taken as 0."""
+    kw = {}
+    for field, registers in fields.items():
+        parts = np.array([_at(powers[one], moments) for one in registers])
+        absent = np.isinf(parts)
+        total = np.where(absent, 0, parts).sum(axis=0)
+        if field in DRAWN:
+            total[absent.all(axis=0) if take_turns(registers) else absent.any(axis=0)] = np.inf
+        else:  # inverters sleep at night, and some count what flows out as negative
+            total = (total * np.sign(np.nansum(total))).clip(0)
+        kw[field] = total
+    drawn = next(kw[field] for field in DRAWN if field in kw)
+    if "export" in kw:  # a meter that exports may have no row for its import
+        drawn = np.where(np.isinf(drawn) & (kw["export"] > 0), 0, drawn)
+    given = kw.get("export", kw.get("solar", 0) if "load" in kw else 0)
+    solar_kw = np.nan_to_num(kw["solar"]) if "solar" in kw else None
+    return drawn - given, solar_kw
 
 
-def _stamp(row: Row, clock: list[Column]) -> str:
-    cells = [_cell(row, column) for column in clock]
-    if len(cells) == 2 and all(cells):
-        return f"{times.without_midnight(cells[0])} {times.bare_clock(cells[1])}"
-    # Of a span such as "01.04.2026 08:00 - 01.04.2026 08:15", its start
-    return re.sub(r"(?<=:\d\d) [-–] .*:\d\d.*", "", cells[0]) if all(cells) else ""
-
-
-def _value(row: Row, column: Column, read: Amounts) -> float:
-    text = _cell(row, column)
-    if not text and column.values and re.search("(?i)solar|pv|produ|genera", column.heading.text):
-        return 0.0  # inverters sleep at night
-    sign = -1 if text.startswith(("-", "−")) else 1
-    return sign * required("power", text.lstrip("-−"), read)
+def _absurd(
+    typical_kw: float, supply_kw: float, fields: Fields, given: BuildingOptions
+) -> UserError:
+    unit = given.unit or next(iter(fields.values()))[0].unit or "kw"
+    smaller = {"mw": "kw", "mwh": "kwh", "kw": "w", "kwh": "wh"}.get(unit)
+    fixes = (
+        [f"if it is {words.spelled(smaller)}, give --building-unit {smaller}"] if smaller else []
+    )
+    if unit.endswith("h") and given.energy != "counter":
+        fixes.append("if the values are a meter's counts, give --building-energy counter")
+    cause = f"its typical {typical_kw:,.0f} kW cannot hang on {supply_kw:,.0f} kVA; check the unit"
+    return UserError("; ".join([cause, *fixes]))

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from statistics import median
 
 from app.site.text import shown
 from app.study.files.options import BadValue
 
-TO_KILO = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3, "kw": 1.0, "w": 1e-3}
+TO_KILO = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3, "kw": 1.0, "w": 1e-3, "mw": 1e3}
 _AMOUNT = re.compile(r"([+-]?[\d.,]+(?:e[+-]?\d+)?)([km]?wh?)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _CLOCK_SPAN = re.compile(
@@ -21,11 +22,18 @@ _SECONDS |= {"h": 3600, "u": 3600, "o": 3600, "t": 3600, "m": 60, "s": 1}
 class Amounts:
     """Reads one column as kWh or kW."""
 
-    def __init__(self, texts: list[str], unit: str | None) -> None:
+    def __init__(self, texts: list[str], unit: str | None, *, of_a_building: bool = False) -> None:
+        """A building's values may be negative, and may run into thousands of kW."""
+        self._is_signed = of_a_building
         self._to_kilo = TO_KILO.get(unit or "", 1.0)
         # 1,234 is a fraction in kWh, since no car takes a thousand. In Wh the column must tell.
-        marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
+        marked = [text.lstrip("−") for text in texts if re.search(r"\d[.,]\d", text)]
         self._may_be_grouped = all(_GROUPED.fullmatch(text.rstrip("WHwh ")) for text in marked)
+        # Beside 980, a 1,020 has a thousands mark.
+        whole = [
+            float(text) for text in texts if of_a_building and text.isdecimal() and text != "0"
+        ]
+        self._is_large = bool(whole) and median(whole) >= 100
 
     def __call__(self, text: str) -> float:
         narrow = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
@@ -34,10 +42,11 @@ class Amounts:
             raise BadValue(f"{shown(text)} is not a number")
         to_kilo = TO_KILO[found[2]] if found[2] else self._to_kilo
         try:
-            number = _number(found[1], grouped=self._may_be_grouped and to_kilo < 1)
+            grouped = self._may_be_grouped and (to_kilo < 1 or self._is_large)
+            number = _number(found[1], grouped=grouped)
         except ValueError:
             raise BadValue(f"{shown(text)} is not a number") from None
-        if number < 0:
+        if number < 0 and not self._is_signed:
             raise BadValue(f"{shown(text)} is negative")
         return round(number * to_kilo, 9)
 

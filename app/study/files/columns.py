@@ -34,9 +34,7 @@ class Column:
     @cached_property
     def cells(self) -> list[str]:
         """One for each row of the sample."""
-        index = self.heading.index
-        cells = (row.cells[index] if index < len(row.cells) else "" for row in self.sample)
-        return ["" if cell.lower() in NOTHING else cell for cell in cells]
+        return [cell_of(row, self.heading) for row in self.sample]
 
     @cached_property
     def values(self) -> list[str]:
@@ -80,6 +78,12 @@ class Column:
         return "number"
 
 
+def cell_of(row: Row, heading: Heading) -> str:
+    """Empty if the row is too short, or the cell says that it holds nothing."""
+    cell = row.cells[heading.index] if heading.index < len(row.cells) else ""
+    return "" if cell.lower() in NOTHING else cell
+
+
 def sample_of(rows: list[Row]) -> list[Row]:
     """Spread over the file, whose first rows are often tests or still open."""
     return rows[:: max(len(rows) // _SAMPLE_ROWS, 1)]
@@ -93,7 +97,7 @@ def kind_of(text: str) -> Kind:
     if _DATE.fullmatch(times.without_midnight(text)):
         return "date"
     try:
-        amounts.Amounts([], None)(text.lstrip("-"))
+        amounts.Amounts([], None)(text.lstrip("-−"))
         return "number"
     except BadValue:
         pass

@@ -3,7 +3,7 @@
 import re
 
 from app.site.text import shown
-from app.study.files.columns import NOTHING
+from app.study.files.columns import NOTHING, cell_of
 from app.study.files.headings import Heading
 from app.study.files.tables import Row
 
@@ -21,9 +21,7 @@ class Layout(dict[str, list[Heading]]):
 
     def cells(self, row: Row, field: str) -> list[str]:
         """Those that hold something."""
-        width = len(row.cells)
-        cells = [row.cells[found.index] for found in self.get(field, ()) if found.index < width]
-        return [cell for cell in cells if cell.lower() not in NOTHING]
+        return [cell for found in self.get(field, ()) if (cell := cell_of(row, found))]
 
     def text(self, row: Row, field: str) -> str:
         if field in self and (cells := self.cells(row, field)):
