@@ -48,6 +48,11 @@ def import_(file: Path, site: str | None, no_cards: bool, as_json: bool, **given
         visits, notes = [v for v in reading.visits if v.departure <= now], list(reading.notes)
         if ahead := len(reading.visits) - len(visits):
             notes.append(f"Sessions that have not ended yet were left out: {ahead:,}.")
+        if not any(visit.identity for visit in reading.visits):
+            notes.append(
+                "No driver or card was found, so these visits belong to nobody. If a column has"
+                ' them, name it with --columns "driver=NAME" or --columns "card=NAME".'
+            )
         with database.transaction(patient=True) as connection:
             sites.lock(connection, chosen.id, wait=True)
             visits, cards = _with_drivers(connection, chosen.id, visits, now, give=not no_cards)

@@ -17,8 +17,8 @@ EXPORT = """Start;End;Energy (kWh);User ID;RFID
 """
 
 
-def imported(database_url, folder, *flags):
-    (folder / "old.csv").write_text(EXPORT)
+def imported(database_url, folder, *flags, export=EXPORT):
+    (folder / "old.csv").write_text(export)
     words = ["history", "import", str(folder / "old.csv"), "--database-url", database_url, "--json"]
     result = CliRunner().invoke(phasewise, [*words, *flags], catch_exceptions=False)
     return json.loads(result.stdout)
@@ -43,3 +43,12 @@ def test_before_the_first_start_the_site_file_names_the_site(database_url, tmp_p
     (tmp_path / "site.yaml").write_text(yaml.safe_dump(site_keys()))
     result = imported(database_url, tmp_path, "--site", str(tmp_path / "site.yaml"), "--no-cards")
     assert (result["site"], result["added"], result["new_cards"]) == ("test", 3, 0)
+
+
+def test_a_file_with_no_drivers_says_how_to_name_them(database_url, tmp_path):
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(site_keys()))
+    site, export = ("--site", str(tmp_path / "site.yaml")), EXPORT.replace("User ID;RFID", "A;B")
+    first = imported(database_url, tmp_path, *site, export=export)
+    assert first["drivers"] == 0 and '--columns "card=NAME"' in first["notes"][-1]
+    again = imported(database_url, tmp_path, *site, "--columns", "card=B", export=export)
+    assert again["new_cards"] == 2 and not any("nobody" in note for note in again["notes"])

@@ -11,6 +11,7 @@ from app.study.files.options import ReadOptions
 from app.study.files.tables import Row
 from app.study.sessions.cells import CONNECTOR, Layout
 from app.study.sessions.choice import Choice
+from app.study.sessions.drivers import choose_drivers
 from app.study.sessions.energy_columns import choose_energy
 from app.study.sessions.time_columns import choose_times
 
@@ -50,6 +51,7 @@ def choose_layout(
     choose_energy(choice)
     if "max_kw" not in choice.layout and (powers := list(choice.ranked("max_kw", "number"))):
         choice.take("max_kw", powers[:1])
+    choose_drivers(choice)
     _choose_place(choice)
     return choice.layout
 

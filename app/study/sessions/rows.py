@@ -7,12 +7,14 @@ from datetime import tzinfo
 
 from app.control.admission import MAX_CAR_A, MAX_CAR_KW, MIN_CAR_A, MIN_CAR_KW
 from app.site.spec import MAX_ENERGY_KWH
+from app.site.text import shown
 from app.study.files import amounts
 from app.study.files.options import BadValue, ReadOptions
 from app.study.files.tables import Row
 from app.study.files.unusable import Unusable, required
 from app.study.sessions import units
 from app.study.sessions.cells import Layout
+from app.study.sessions.drivers import names_nobody
 from app.study.sessions.stays import MAX_STAY_S, StayReader
 from app.study.visits import Visit
 
@@ -119,9 +121,12 @@ class RowReader:
 
     def _name(self, row: Row, field: str) -> str | None:
         text = self._layout.text(row, field).strip()
-        if len(text) <= _LONGEST_NAME and not re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+        if len(text) > _LONGEST_NAME or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+            self.remarks[f"An unusable {field} was left out, and the session kept"].add(row.line)
+        elif text and names_nobody(text, field):
+            self.remarks[f"The {field} {shown(text)} names nobody, and was left out"].add(row.line)
+        else:
             return text or None
-        self.remarks[f"An unusable {field} was left out, and the session kept"].add(row.line)
         return None
 
     def _optional(
