@@ -77,6 +77,8 @@ def _time_at(cells: list[str]) -> int | None:
     if dated and "number" in kinds:
         return dated[0]
     stamped = [n for n, cell in enumerate(cells) if _NUMERIC_TIME.fullmatch(cell)]
+    if "clock" in kinds:
+        stamped += [n for n, cell in enumerate(cells) if times.EXCEL_DAY.fullmatch(cell)]
     return stamped[0] if stamped and kinds.count("number") > 1 else None
 
 

@@ -1,5 +1,6 @@
 """Which registers give the load, the solar output, and what is imported and exported."""
 
+import re
 from dataclasses import replace
 from itertools import combinations
 
@@ -75,6 +76,8 @@ class Chooser:
         fields = {field: found[field] for field in POWER_FIELDS if field in found}
         if "meter" in found and not (fields.keys() & set(DRAWN) or "vague" in found):
             fields["net"] = found.pop("meter")
+        if "export" in fields and "import" not in fields and _only_imports(fields.get("net", [])):
+            fields["import"] = fields.pop("net")
         vague = found.get("vague", []) + found.get("meter", [])
         if not fields.keys() & set(DRAWN):
             unnamed, vague = vague or found.get("unknown", []), []
@@ -115,7 +118,7 @@ class Chooser:
             for field, text in what.items()
             if (some := [one for one in registers if one.field == field])
         )
-        likeliest = max(registers, key=lambda one: one.unit is not None)
+        likeliest = max(registers, key=lambda one: (one.unit is not None, one.field != "other"))
         return UserError(
             f"nothing in it is the building's load: {seen}. Export what the building draws, or"
             f" if that is wrong, name the load as in {self._flag({'load': [likeliest]})}"
@@ -132,9 +135,21 @@ class Chooser:
 
 def take_turns(registers: list[Register]) -> bool:
     """As the tariffs of a meter do, or a meter and the one that replaced it."""
-    return all(words.is_tariff(one.description) for one in registers) or all(
+    return all(words.is_tariff(one.description) for one in registers) or _never_at_once(registers)
+
+
+def _never_at_once(registers: list[Register]) -> bool:
+    return all(
         len(a.cells.keys() & b.cells.keys()) <= min(len(a.cells), len(b.cells)) // 50
         for a, b in combinations(registers, 2)
+    )
+
+
+def _only_imports(registers: list[Register]) -> bool:
+    """As "Grid" does beside "Feed-in", if it is never negative."""
+    return bool(registers) and not any(
+        words.says_net(one.description) or any(re.search("[-−(]", c) for c in one.cells.values())
+        for one in registers
     )
 
 
@@ -157,13 +172,13 @@ def _without_last_resorts(registers: list[Register]) -> list[Register]:
         return "drawn" if register.field in (*DRAWN, "vague", "meter") else register.field
 
     proper = [one for one in registers if not words.is_last_resort(one.description, one.unit)]
-    roles = {role(one) for one in proper if one.unit or one.field != "vague"}
+    roles = {role(one) for one in proper}
     return [one for one in registers if one in proper or role(one) not in roles]
 
 
 def _narrowed(registers: list[Register]) -> list[Register]:
     """A power says more than the energy beside it, and a total more than its parts."""
-    if take_turns(registers) and not all(words.is_tariff(one.description) for one in registers):
+    if _never_at_once(registers):
         return registers
     registers = [one for one in registers if one.unit in words.POWER_UNITS] or registers
     registers = [one for one in registers if one.unit] or registers
@@ -179,9 +194,7 @@ def _narrowed(registers: list[Register]) -> list[Register]:
 
 def _add_up(registers: list[Register]) -> bool:
     """If they are the tariffs or the phases of one quantity, or never count at once."""
-    if len(registers) == 1 or len(_with_its_parts(registers)) == len(registers):
-        return True
-    return not all(words.is_tariff(one.description) for one in registers) and take_turns(registers)
+    return _with_its_parts(registers) == registers or _never_at_once(registers)
 
 
 def _with_its_parts(registers: list[Register]) -> list[Register]:

@@ -17,7 +17,8 @@ from app.study.files.unusable import Remarks, Unusable, required
 
 LONGEST_ROW_S = 3 * 3600
 _LEAST_RUN = 6  # as many rows equally far apart show the file's step there, and no gap
-_SURE_RISES = 12
+_SURE_RISES = 24  # fewer may be a load that happens to rise
+_SURE_COUNT = 100  # times its usual rise
 
 
 @dataclass(frozen=True)
@@ -88,23 +89,23 @@ class PowerReader:
         self, every: list[Values], supply_kw: float, given: BuildingOptions, remarks: Remarks
     ) -> None:
         self._supply_kw, self._given, self._remarks = supply_kw, given, remarks
+        self._every = every
         steps_s = np.diff(np.unique(np.concatenate([values.moments for values in every])))
         self.usual_s = float(np.median(steps_s))
         self._is_regular = (np.abs(steps_s - self.usual_s) < 0.1 * self.usual_s).mean() >= 0.5
-        energies = [_known(v) for v in every if self._may_be_energy(v.register)]
-        self._some_fall = any(map(_falls_often, energies))
-        self._some_count = any(map(self._counts, energies))
+        self._some_count = any(self._counts(v) for v in every if self._may_be_energy(v.register))
 
     def power(self, values: Values) -> Power:
         register, known = values.register, _known(values)
-        is_counter = self._may_be_energy(register) and (
-            self._given.energy == "counter"
-            or self._counts(known)
-            or (self._some_count and not _falls_often(known))
-        )
-        unit, factor = self._unit(register, known, is_counter=is_counter)
-        if is_counter and len(known) > 1:
+        unit, factor = self._unit(values)
+        if self._is_counter(values) and len(known) > 1:
             return self._from_counts(values, factor)
+        only_rises = len(known) > 2 and (np.diff(known) > 0).all()
+        if only_rises and unit in words.ENERGY_UNITS and not self._given.energy:
+            self._remarks.note(
+                "The energy was read as that of each row, though it only rises;"
+                " --building-energy counter says otherwise."
+            )
         if register.times.note:
             self._remarks.note(register.times.note)
         is_end = register.times.is_end
@@ -143,33 +144,40 @@ class PowerReader:
             return False
         return unit in words.ENERGY_UNITS if unit else not words.names_a_power(register.description)
 
-    def _counts(self, known: Floats) -> bool:
-        """A meter's count is far more than it rises by, and falls only when it is reset."""
-        rises = np.diff(known)[np.diff(known) > 0]
-        if not len(rises) or _falls_often(known):
-            return False
-        if len(rises) >= _SURE_RISES:
-            return bool(np.median(known[known > 0]) > 4 * np.median(rises))
-        # A few rows that happen to rise are no counter if they make a plausible load as they are.
-        plausible = known.max() * 3600 / self.usual_s < self._supply_kw
-        is_close = np.median(known) > 4 * np.median(rises)
-        return bool(
-            is_close and not (plausible and (self._some_fall or len(rises) < len(known) / 2))
+    def _is_counter(self, values: Values) -> bool:
+        """One that stands still is a counter if another is."""
+        return self._may_be_energy(values.register) and (
+            self._given.energy == "counter"
+            or (self._some_count and not _falls_often(_known(values)))
         )
 
-    def _unit(self, register: Register, known: Floats, *, is_counter: bool) -> tuple[str, float]:
+    def _counts(self, values: Values) -> bool:
+        """A meter's count is far more than it rises by, and falls only when it is reset."""
+        known = _known(values)
+        changes = np.diff(known)
+        rises = changes[changes > 0]
+        if not len(rises) or _falls_often(known):
+            return False
+        has_unit = self._given.unit or values.register.unit
+        could_be_load = not has_unit or known.max() * 3600 / self.usual_s < self._supply_kw
+        if could_be_load and (changes < 0).mean() > 0.01:
+            return bool(np.median(known) > _SURE_COUNT * np.median(rises))
+        is_short = could_be_load and len(rises) < _SURE_RISES
+        return bool(np.median(known) > (_SURE_COUNT if is_short else 4) * np.median(rises))
+
+    def _unit(self, values: Values) -> tuple[str, float]:
         """And what turns the values as they were read into kW or kWh."""
+        register = values.register
         if self._given.unit:
             return self._given.unit, 1
         unit, factor, source = register.unit, 1.0, "A line above the header gives a unit"
         if unit and not register.unit_is_from_title:
             return unit, 1
         if not unit:
-            unit = words.likely_unit(register.description, over_a_range=register.times.has_ranges)
-            unit = "kwh" if is_counter or self._given.energy else unit or "kw"
-            sizes = np.abs(np.diff(known) if is_counter else known)
-            high = float(np.percentile(sizes[sizes > 0], 75)) if sizes.any() else 0.0
-            if high * (3600 / self.usual_s if unit == "kwh" else 1) > 3 * self._supply_kw:
+            unit = self._likely_unit(values)
+            # A small export is in W too, if the import beside it is.
+            alike = [v for v in self._every if not v.register.unit and self._likely_unit(v) == unit]
+            if any(self._high_kw(other) > 3 * self._supply_kw for other in alike):
                 unit = unit.removeprefix("k")
             factor, source = TO_KILO[unit], "No unit is given"
         self._remarks.note(
@@ -177,6 +185,20 @@ class PowerReader:
             " --building-unit says otherwise."
         )
         return unit, factor
+
+    def _likely_unit(self, values: Values) -> str:
+        if self._given.energy or self._is_counter(values):
+            return "kwh"
+        register = values.register
+        return (
+            words.likely_unit(register.description, over_a_range=register.times.has_ranges) or "kw"
+        )
+
+    def _high_kw(self, values: Values) -> float:
+        """If they are in their likely unit."""
+        sizes = np.abs(np.diff(_known(values)) if self._is_counter(values) else _known(values))
+        high = float(np.percentile(sizes[sizes > 0], 75)) if sizes.any() else 0.0
+        return high * 3600 / self.usual_s if self._likely_unit(values) == "kwh" else high
 
     def _from_counts(self, values: Values, factor: float) -> Power:
         """A count that is missing, or that dips for one row, loses no energy."""

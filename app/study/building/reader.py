@@ -73,7 +73,7 @@ def _read(path: Path, site: Site, options: ReadOptions, given: BuildingOptions) 
     powers = {one: reader.power(some) for one, some in values.items()}
 
     lines, moments, ends = _rows(list(powers.values()), reader.usual_s)
-    net_kw, solar_kw = _net_and_solar(fields, powers, moments)
+    net_kw, solar_kw = _net_and_solar(fields, powers, lines, moments, remarks)
     missing = np.isinf(net_kw)
     remarks.skip("the power is missing", lines[missing].tolist())
     filled = np.concatenate([some.moments[~np.isinf(some.amounts)] for some in values.values()])
@@ -87,6 +87,7 @@ def _read(path: Path, site: Site, options: ReadOptions, given: BuildingOptions) 
     remarks.skip("the power is absurd", lines[known & ~sane].tolist())
     lines, moments, ends = lines[sane], moments[sane], ends[sane]
     gaps = moments[1:] - ends[:-1] > (_GAP - 1) * reader.usual_s
+    gaps |= np.diff(moments) > max(_GAP * reader.usual_s, 3600)  # of a counter or a sensor
     remarks.remark("A value holds through the gap after it", lines[:-1][gaps].tolist())
     building = Building(moments, net_kw[sane], None if solar_kw is None else solar_kw[sane])
     return BuildingFile(building, float(ends[-1]), [f"Building: {n}" for n in remarks.sentences()])
@@ -144,7 +145,7 @@ def _at(power: Power, moments: Floats) -> Floats:
 
 
 def _net_and_solar(
-    fields: Fields, powers: dict[Register, Power], moments: Floats
+    fields: Fields, powers: dict[Register, Power], lines: Floats, moments: Floats, remarks: Remarks
 ) -> tuple[Floats, Floats | None]:
     """The net power is infinite where a value is missing that cannot be taken as 0."""
     kw = {}
@@ -152,10 +153,16 @@ def _net_and_solar(
         parts = np.array([_at(powers[one], moments) for one in registers])
         absent = np.isinf(parts)
         total = np.where(absent, 0, parts).sum(axis=0)
-        if field in DRAWN:
-            total[absent.all(axis=0) if take_turns(registers) else absent.any(axis=0)] = np.inf
-        else:  # inverters sleep at night, and some count what flows out as negative
+        # One that is nearly always filled in is not one of those that leave out their zeros.
+        seldom = absent & (absent.sum(axis=1, keepdims=True) <= max(len(moments) / 20, 1))
+        if field not in DRAWN:  # inverters sleep at night, and some count outflow as negative
             total = (total * np.sign(np.nansum(total))).clip(0)
+            remarks.remark(f"A missing {field} was taken as 0", lines[seldom.all(axis=0)].tolist())
+        elif take_turns(registers):
+            in_columns = not any(one.label for one in registers)
+            total[absent.all(axis=0) | (seldom.any(axis=0) & (total == 0) & in_columns)] = np.inf
+        else:
+            total[absent.any(axis=0)] = np.inf
         kw[field] = total
     drawn = next(kw[field] for field in DRAWN if field in kw)
     if "export" in kw:  # a meter that exports may have no row for its import

@@ -119,18 +119,19 @@ def _with_unitless_rows(
     spellings: dict[str, dict[str, str]] = defaultdict(dict)
     for label, unit in groups:
         if unit:
-            spellings[label].setdefault(unit.lower(), unit)
+            spellings[label].setdefault(words.unit_in(unit) or unit, unit)
     merged: Groups = defaultdict(list)
     for (label, unit), rows in groups.items():
         known = spellings[label]
         only = next(iter(known.values())) if len(known) == 1 else ""
-        merged[label, known.get(unit.lower(), only)] += rows
+        merged[label, known.get(words.unit_in(unit) or unit, only)] += rows
     return {key: sorted(rows, key=lambda row: row.line) for key, rows in merged.items()}
 
 
 def _are_units(column: Column) -> bool:
     count = sum(words.is_unit(value) and value not in ("A", "L") for value in column.values)
-    return column.kind != "number" and count > len(column.values) / 2
+    # As a status, W is the German mark of a true value.
+    return not words.names_a_remark(column.heading.text) and count > len(column.values) / 2
 
 
 def _unit_column(column: Column, units: list[Column], values: list[Column]) -> Column | None:
@@ -166,7 +167,8 @@ def _label_columns(
     for column in free:
         title = column.heading.text
         is_code = column.values and all(map(words.OBIS.search, column.values[:3]))
-        is_id = words.names_a_meter(title) and all(value.isdecimal() for value in column.values)
+        is_named = words.names_a_meter(title) or re.fullmatch(r"(?i)tari\w+|register|phase", title)
+        is_id = is_named and all(value.isdecimal() for value in column.values)
         if not (column.kind in ("text", "span") or is_code or is_id or _are_ids(column)):
             continue
         values = {cell_of(row, column.heading) for row in rows} - {""}

@@ -15,11 +15,15 @@ from app.study.files.columns import Column, cell_of, kind_of, names
 from app.study.files.header import as_named, named_headings
 from app.study.files.tables import Row
 
-_RANGE = re.compile(
-    r"(.*?\d[:.]\d\d(?:(?!\d)\S*(?: ?[AP]M)?(?: [A-Z]{3,4}| [+-]\d[\d:]+)?)??)"
-    r"(?: ?[-–—] ?| (?:to|bis|tot|till?|à|au?|hasta) |/(?=\d{4}-))"
-    r"((?:\d\d?|\S*\w[./ -]\S*.*[ T]\d\d?)[:.]\d\d.*)"
+# A bare dash comes last, since dates and offsets have one too.
+_RANGES = (
+    re.compile(
+        r"(.*?\d[:.]\d\d.*?)(?: (?:-|to|bis|tot|till?|à|au?|hasta) | ?[–—] ?|/(?=\d{4}-))"
+        r"(.*\d[:.]\d\d.*)"
+    ),
+    re.compile(r"(.*?\d[:.]\d\d(?: ?[AP]M)?) ?-(\d\d?[:.]\d\d.*)"),
 )
+_DAY = re.compile(r"\d\d?\.\d\d\.\d{4}|\d{4}\.\d\d\.\d\d")
 _HOUR = re.compile(r"(\d\d?)(?:\.0)?(?: ?[-–] ?\d\d?)?")
 _LENGTH = re.compile(r"(?i)duration|resol|interval|length|dauer|^pas\b|^step")
 _ZONE = re.compile(r"(?i)time ?_?zone|^tz$|zeitzone|tijdzone")
@@ -39,9 +43,9 @@ class Source:
     def has_ranges(self) -> bool:
         """The offset in 10:00-07:00 looks like an end, but a file has at most two of them."""
         values = set(self.columns[-1].values)
-        found = [match for value in values if (match := _RANGE.fullmatch(value[:100]))]
+        found = [match for value in values if (match := _as_range(value))]
         ends = {match[2] for match in found}
-        is_offset = all(re.search(r"-\d\d:\d\d$", m[0]) for m in found) and len(ends) < 3
+        is_offset = all(match.re is _RANGES[-1] for match in found) and len(ends) < 3
         is_offset = is_offset and len(self.columns) == 1
         return len(found) > len(values) / 2 and not is_offset
 
@@ -55,7 +59,7 @@ class Source:
         """The time, and the end if the cell is a range. An hour's number gives just its day."""
         *days, text = (cell_of(row, column.heading) for column in self.columns)
         end = ""
-        if self.has_ranges and (found := _RANGE.fullmatch(text[:100])):
+        if self.has_ranges and (found := _as_range(text)):
             text, end = found.groups()
         if not days:  # spreadsheets drop the time from a midnight
             is_day = (
@@ -63,7 +67,7 @@ class Source:
             )
             return f"{text} 00:00" if is_day else text, end
         clock = "00:00" if self.counts_hours else times.bare_clock(text)
-        return f"{times.without_midnight(days[0])} {clock}" if days[0] and text else "", end
+        return f"{times.day_of(days[0])} {clock}" if days[0] and text else "", end
 
     def hour(self, row: Row) -> int | None:
         found = _HOUR.fullmatch(cell_of(row, self.columns[-1].heading))
@@ -116,6 +120,12 @@ def choose_times(block: Block, first: Block, given: BuildingOptions, *, local: b
     )
 
 
+def _as_range(text: str) -> re.Match[str] | None:
+    """The start has a time of day, unlike that of "19.05.2026 - 09:00"."""
+    found = (pattern.fullmatch(text[:100]) for pattern in _RANGES)
+    return next((match for match in found if match and not _DAY.fullmatch(match[1])), None)
+
+
 def _named(block: Block, first: Block, name: str) -> Source:
     found = [h.index for h in named_headings(first.headings, name)]
     if not 0 < len(found) <= 2 or max(found) >= len(block.columns):
@@ -128,7 +138,7 @@ def _sources(block: Block, *, local: bool) -> list[Source]:
     columns = [c for c in block.columns if c.kind != "moment" or not _is_meter_number(c)]
     clocks = [c for c in columns if _are_clocks(c)]
     clocks = clocks or [c for c in columns if _are_hours(c) and _names_hours(c)]
-    days = [c for c in columns if c.kind == "date"]
+    days = [c for c in columns if c.kind == "date" or _are_day_numbers(c)]
     sources = [Source([c]) for c in columns if c.kind == "moment" and c not in clocks]
     for clock in clocks if days else []:
         before = [day for day in days if day.heading.index < clock.heading.index]
@@ -151,14 +161,18 @@ def _is_meter_number(column: Column) -> bool:
     return is_number and words.field_in(column.heading.text) not in ("unknown", "vague")
 
 
+def _are_day_numbers(column: Column) -> bool:
+    is_named = column.heading.means("date") and column.kind == "number"
+    return is_named and bool(times.EXCEL_DAY.fullmatch(column.values[0]))
+
+
 def _are_clocks(column: Column) -> bool:
     firsts = [times.bare_clock(re.split(" ?[-–] ?| to | bis ", v)[0]) for v in column.values]
     is_length = _LENGTH.search(column.heading.text) and len(set(firsts)) < 2
     if not firsts or is_length or column.heading.means("duration"):
         return False
-    if column.kind == "clock" or sum(map(bool, map(times.TIME_OF_DAY.fullmatch, firsts))) > (
-        len(firsts) / 2
-    ):
+    clocks = [first for first in firsts if times.TIME_OF_DAY.fullmatch(first)]
+    if column.kind == "clock" or len(clocks) > len(firsts) / 2:
         return True
     is_named = column.heading.means("time start end") and not words.unit_in(column.heading.text)
     return is_named and all(map(times.DOTTED_TIME_OF_DAY.fullmatch, firsts))

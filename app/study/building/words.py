@@ -14,7 +14,7 @@ _OBIS_UNITS = {"kwh": (8, 9, 29), "kw": (4, 5, 6, 7)}
 
 _OTHER_UNITS = (
     r"[km]?va(?:rh?|h)?|(?:n|s)?m3|therms?|thm|[cm]cf|ft3|gal(?:lons?)?|lit(?:er|re)s?|[gm]j|hz"
-    r"|eur|usd|gbp|chf|[nsd][oek]k|kr|pence|cents?|ct"
+    r"|eur|usd|gbp|chf|[nsd][oek]k|kr|pence|cents?"
 )
 _OTHER_COMMODITIES = (
     r"\b(?:erd|aard|natur)?ga[sz]|wat+er|wasser|\beau\b|\ba[cg]q?ua\b|\bvann|\bvand\b|vatten\b"
@@ -26,7 +26,7 @@ _FIELDS = (
         "other",
         rf"{_OTHER_COMMODITIES}|\b(?:{_OTHER_UNITS})\b|/ ?[km]?wh|/ ?m2|/ ?kwp|%|extra device"
         r"|self|eigen|autocons|dire[ck]t|batter|rea[ck]?t+i[vef]|reakti|blind|indu[ck]?ti|capaciti"
-        r"|apparent|schein|\b(?:lag|lead)\b|\b[qr] ?[+-](?!\w)|volt|spannung|\bamp|co2|carbon"
+        r"|apparent|schein|\b(?:lag|lead)\b|\b[qr] ?[+-](?!\w)|\bvolt|spannung|\bamp|co2|carbon"
         r"|current\b(?!.*(?:power|w\b))|pri[cjx]|preis|pris\b|precio|cost|kost|standing|\btax"
         r"|temp(?!s)|weather|status|[qk]u?v?alit|fa[ck]tor|freq|duration|resolu|\bid\b|number|nummer",
     ),
@@ -35,21 +35,21 @@ _FIELDS = (
         "export",
         r"e(?:x|ks)port|feed|fed\b|ein(?:ge)?speis|in[jy]e[ck]|terug|\b(?:in)?to (?:the )?grid|sold"
         r"|vertid|excedent|immess|(?:lever|leverer)e?t til|return|surplus|uberschuss|inmat|innmat"
-        r"|received(?! from)|\bret\b|rucklief|\blieferung|abgabe|myynti|\bbn02|^as +kwh"
+        r"|received(?! from)|\bret\b|rucklief|\blieferung|abgabe|myynti|oddan|\bbn02|^as +kwh"
         r"|^[ap] ?-(?!\w)|(?<!\w)-[ap]\b|(?<= )[ap]-(?!\w)",
     ),
     (
         "import",
         r"import|bezug|bezogen|grid ?supply|from (?:the )?grid|purchas|soutir|afname|prelev|bought"
-        r"|offtake|deliver|lever(?:ing|d)|withdraw|entnahme|uttag|uttak|\bosto|\bbn01|^ae +kwh"
+        r"|offtake|deliver|lever(?:ing|d)|withdraw|entnahme|uttag|uttak|pobo?r|\bosto|\bbn01|^ae +kwh"
         r"|\b[ap] ?\+|\+[ap]\b",
     ),
     (
         "solar",
-        r"solar|solair|\bpv|pv\b|photovolt|fotovolt|produ|genera(?!l\b)|erzeug|ertrag|opwek|yield"
+        r"solar|solair|\bpv|pv\b|photovolt|fotovolt|produ|genera(?!l)|erzeug|ertrag|opwek|yield"
         r"|inverter|wechselrichter|\bsol\b|zon\b|tuotanto",
     ),
-    ("net", r"\bnet|grid|reseau"),
+    ("net", r"\bnet(?!otet)|grid|reseau"),
     (
         "load",
         r"load|consum|conso|demand|building|usage|verbrauch|last\b|lastgang|gebaude|verbruik"
@@ -74,7 +74,7 @@ _TARIFF = re.compile(
 )
 _PHASE = re.compile(r"\b(?:l ?[123]|(?:ph|f)ase ?[123abc])\b|\([abc]\)|^[abc]\b(?= \w)")
 _LAST_RESORT = re.compile(
-    r"\bm(?:ax|in)(?:im\w+)?\b(?<!\d min)|piekverm|forecast|prognos|simula|medid[oa] na ic"
+    r"\bm(?:ax|in)(?:im\w+)?\b(?<!\d min)|\bfund\b|piekverm|forecast|prognos|simula|medid[oa] na ic"
     r"|meter ?(?:reading|stand)|zahlerstand"
 )
 _NAMES_A_METER = re.compile(
@@ -117,6 +117,7 @@ def unit_in(name: str) -> str | None:
         r"\b(?:(k)ilo|(m)ega)?watts?([ -]?h(?=our))?(?:ours?)?", _short_unit, _plain(name)
     )
     text = re.sub(r"wh ?/ ?h\b", "w", re.sub(r"\b([km]?w)[ .*-]?h\b", r"\1h", text))
+    text = re.sub(r"\bk w", "kw", text)
     units = re.findall(r"(?<![a-z])[km]?wh?(?![a-z])", text)
     return units[0] if units else None
 
@@ -134,8 +135,12 @@ def likely_unit(name: str, *, over_a_range: bool) -> str | None:
     text = _plain(name)
     if code := OBIS.search(text):
         return next((unit for unit, kinds in _OBIS_UNITS.items() if int(code[3]) in kinds), None)
-    is_energy = over_a_range or _ENERGY_WORDS.search(text)
+    is_energy = over_a_range or is_tariff(name) or _ENERGY_WORDS.search(text)
     return "kwh" if is_energy and not names_a_power(name) else None
+
+
+def says_net(name: str) -> bool:
+    return bool(re.search(r"\bnet(?:to)?\b|saldo", _plain(name))) or bool(OBIS.search(name))
 
 
 def names_a_power(name: str) -> bool:

@@ -9,6 +9,7 @@ from app.study.files.options import BadValue
 
 TO_KILO = {"kwh": 1.0, "wh": 1e-3, "mwh": 1e3, "kw": 1.0, "w": 1e-3, "mw": 1e3}
 _AMOUNT = re.compile(r"([+-]?[\d.,]+(?:e[+-]?\d+)?)([km]?wh?)?")
+_MINUS_ELSEWHERE = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")  # as accountants write it
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _CLOCK_SPAN = re.compile(
     r"(?:(\d{1,4})(?: ?d(?:ays?)?,? |[.:](?=\d\d:\d\d:)))?(\d{1,5}):(\d\d)(?::(\d\d(?:\.\d+)?))?"
@@ -29,26 +30,33 @@ class Amounts:
         # 1,234 is a fraction in kWh, since no car takes a thousand. In Wh the column must tell.
         marked = [text.lstrip("−") for text in texts if re.search(r"\d[.,]\d", text)]
         self._may_be_grouped = all(_GROUPED.fullmatch(text.rstrip("WHwh ")) for text in marked)
-        # Beside 980, a 1,020 has a thousands mark.
-        whole = [
-            float(text) for text in texts if of_a_building and text.isdecimal() and text != "0"
-        ]
-        self._is_large = bool(whole) and median(whole) >= 100
+        self._thousands_marks = _thousands_marks(texts, marked) if of_a_building else ""
 
     def __call__(self, text: str) -> float:
         narrow = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
+        narrow = _MINUS_ELSEWHERE.sub(r"-\1\2", narrow)
         found = _AMOUNT.fullmatch(re.sub("[ '’]", "", narrow))
         if not found or (found[2] and found[2] not in TO_KILO):
             raise BadValue(f"{shown(text)} is not a number")
         to_kilo = TO_KILO[found[2]] if found[2] else self._to_kilo
         try:
-            grouped = self._may_be_grouped and (to_kilo < 1 or self._is_large)
+            grouped = self._may_be_grouped and to_kilo < 1
+            grouped = grouped or any(mark in text for mark in self._thousands_marks)
             number = _number(found[1], grouped=grouped)
         except ValueError:
             raise BadValue(f"{shown(text)} is not a number") from None
         if number < 0 and not self._is_signed:
             raise BadValue(f"{shown(text)} is negative")
         return round(number * to_kilo, 9)
+
+
+def _thousands_marks(texts: list[str], marked: list[str]) -> str:
+    """A 1,020 is over a thousand beside a 980, and beside a 998.5."""
+    fractions = (text for text in marked if not _GROUPED.fullmatch(text.rstrip("kKWwh ")))
+    if decimal_marks := {max(",.", key=text.rfind) for text in fractions}:
+        return "".join({",", "."} - decimal_marks)
+    whole = [float(text) for text in texts if text.isdecimal() and text != "0"]
+    return ",." if whole and median(whole) >= 100 else ""
 
 
 def _number(text: str, *, grouped: bool) -> float:

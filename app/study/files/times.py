@@ -19,6 +19,7 @@ TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp]\.?[Mm]\
 _AROUND_A_CLOCK = re.compile(r"^(?:1899-12-3[01]|1900-01-01)[ T]|^klo?\.? | (?:Uhr|uur|h)$")
 DOTTED_TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3])[.h][0-5]\d(?:\.[0-5]\d)?")
 
+EXCEL_DAY = re.compile(r"[3-7]\d{4}")
 _DAY_AND_CLOCK = re.compile(
     r"(.{6,40}?)[ T](\d\d?):(\d\d)(?::(\d\d)(\.\d{1,6})?)?"
     r"(?: ?([AaPp])[Mm])?(?: ?([+-]\d\d:?\d\d|Z|[A-Z]{2,3}[TC]))?"
@@ -153,6 +154,11 @@ def bare_clock(text: str) -> str:
 def without_midnight(text: str) -> str:
     """Spreadsheets give a bare date the time 00:00."""
     return _MIDNIGHT.sub("", text)
+
+
+def day_of(text: str) -> str:
+    """A date to put before a time of day, also from a spreadsheet's number for it."""
+    return f"{_from_number(text):%Y-%m-%d}" if EXCEL_DAY.fullmatch(text) else without_midnight(text)
 
 
 def readings(moment: datetime, zone: tzinfo) -> list[float]:

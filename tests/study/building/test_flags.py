@@ -90,7 +90,8 @@ SPRING = datetime(2026, 3, 29, 1, tzinfo=ZONE)
             60,
             NET_KW,
         ),
-        ("time,kWh\n" + rows(A + ",{net_e}", net_kw=[40, 44, 48]), START, 15, [40, 44, 48]),
+        ("time,kWh\n" + rows(A + ",{net_e}", net_kw=[60, 64, 68]), START, 15, [60, 64, 68]),
+        ("time,kWh\n" + rows(A + ",{net}", net_kw=[1, 2, 4]), START, 15, [4, 8]),
         (
             "time,kW\n" + "".join(f"2026-03-29 {n}:00,{n}\n" for n in range(1, 9)),
             SPRING,
@@ -98,7 +99,7 @@ SPRING = datetime(2026, 3, 29, 1, tzinfo=ZONE)
             [1, 2, 3],
         ),
     ],
-    ids=["ends", "starts", "no counter", "standard time"],
+    ids=["ends", "starts", "no counter", "counter", "standard time"],
 )
 def test_the_flag_of_a_note_works(tmp_path, text, start, minutes, net_kw):
     flag = flags_in(" ".join(read(tmp_path, text).notes))[-1]

@@ -121,6 +121,24 @@ LAYOUTS = {
     + rows(A + ",{t1},{t2},{exp_e},0.08").replace(",0,0,2,", ",,,2,").replace(",0,3.5", ",,3.5"),
     "a meter's display beside the energy": "time,Meter reading (kWh),Consumption (kWh),Peak kW\n"
     + rows(A + ",{imp_c},{net_e},19"),
+    "a grid column beside the feed-in": "time,Grid kWh,Feed-in kWh\n"
+    + rows(A + ",{imp_e},{exp_e}"),
+    "photovoltaics": "time,Load kW,Photovoltaic kW\n" + rows(A + ",{imp},{exp}"),
+    "a spreadsheet's days and minus signs": "Date,Time,kW\n"
+    + rows("46161,{a:%H:%M},{net}").replace("-2", "(2)").replace("-8", "8-"),
+    "counts with thousands marks": "time;Import kWh;Export kWh\n"
+    + rows(A + ";{imp_c};{exp_c}", net_kw=COUNTED, comma=True).replace(";50", ";5.0"),
+    "Shelly Pro": "timestamp,a_total_act_energy,a_fund_act_energy,a_total_act_ret_energy,"
+    "a_max_act_power,b_total_act_energy,b_total_act_ret_energy\n"
+    + rows(A + ",{t1_milli},9,{exp_e_milli},900,{t2_milli},0"),
+    "a status that looks like a unit": "Datum;Uhrzeit;Bezug 1-1:1.5.0;Status;Lieferung 1-1:2.5.0\n"
+    + rows("{a:%d.%m.%Y;%H:%M};{imp};W;{exp}"),
+    "tariffs by number": "time,Tariff,Consumption kWh\n" + rows(A + ",1,{net_e}", A + ",2,0"),
+    "tariffs with no unit": "tijd;levering_normaal;levering_laag;teruglevering_normaal\n"
+    + rows(A + ";{t1};{t2};{exp_e}"),
+    "ISO intervals": "interval,kWh\n"
+    + rows("{utc:%Y-%m-%dT%H:%M}-00:00/{b:%Y-%m-%dT%H:%M%z},{net_e}"),
+    "a dash between the date and the time": "time,kW\n" + rows("{a:%d.%m.%Y - %H:%M},{net}"),
     "rows of totals": "from,to,kWh\n2026-05-19 00:00,2026-05-20 00:00,6\n"
     + rows(f"{A},{B},{{net_e}}")
     + "Total,,6\n",
@@ -154,9 +172,11 @@ def test_a_sensor_holds_its_value_until_it_changes(tmp_path):
     assert file.building.net_kw.tolist() == [5, 3, 7, 9]
 
 
-def test_a_few_rows_that_rise_are_no_counter(tmp_path):
-    net_kw = [40, 40, 40, 40, 41, 41]
-    assert series(read(tmp_path, "time,kWh\n" + rows(A + ",{net_e}", net_kw=net_kw))) == net_kw
+@pytest.mark.parametrize("net_kw", [[40, 40, 41, 41], [10, 11, 12, 13], [*range(8, 40)] * 3])
+@pytest.mark.parametrize(("name", "value"), [("kWh", "{net_e}"), ("net", "{net}")])
+def test_a_load_that_rises_is_no_counter(tmp_path, net_kw, name, value):
+    file = read(tmp_path, f"time,{name}\n" + rows(f"{A},{value}", net_kw=net_kw))
+    assert file.building.net_kw.tolist() == net_kw
 
 
 def test_a_counter_that_dips_or_is_unavailable_loses_no_energy(tmp_path):
@@ -167,10 +187,10 @@ def test_a_counter_that_dips_or_is_unavailable_loses_no_energy(tmp_path):
     assert series(read(tmp_path, "time,Import kWh\n" + text), count=29) == [4] * 29
 
 
-def test_a_part_that_is_missing_is_not_taken_as_nothing(tmp_path):
-    text = "time,L1 kW,L2 kW\n" + rows(A + ",{imp},3").replace("09:15,10,3", "09:15,10,")
-    file = read(tmp_path, text)
-    assert series(file)[:3] == [9, 9, 3]
+@pytest.mark.parametrize("names", ["L1 kW,L2 kW", "Import T1 kW,Import T2 kW"])
+def test_a_part_that_is_missing_is_not_taken_as_nothing(tmp_path, names):
+    file = read(tmp_path, f"time,{names}\n" + rows(A + ",{imp},0").replace(",10,0", ",,0"))
+    assert series(file)[:3] == [6, 6, 0]
     assert any("the power is missing (line 3)" in note for note in file.notes)
 
 
