@@ -83,7 +83,10 @@ class Chooser:
             unnamed, vague = vague or found.get("unknown", []), []
             if not unnamed:
                 raise self._no_load(registers)
-            field = "import" if "export" in fields else "load" if "solar" in fields else "net"
+            if "export" in fields:
+                field = "import" if _only_imports(unnamed) else "net"
+            else:
+                field = "load" if "solar" in fields else "net"
             fields[field := unnamed_field or field] = unnamed
             if not unnamed_field:
                 taken = _listed(_narrowed(unnamed))

@@ -41,8 +41,8 @@ _FIELDS = (
     (
         "import",
         r"import|bezug|bezogen|grid ?supply|from (?:the )?grid|purchas|soutir|afname|prelev|bought"
-        r"|offtake|deliver|lever(?:ing|d)|withdraw|entnahme|uttag|uttak|pobo?r|\bosto|\bbn01|^ae +kwh"
-        r"|\b[ap] ?\+|\+[ap]\b",
+        r"|offtake|deliver|lever(?:ing|d)|withdraw|entnahme|uttag|uttak|pobo?r|\bosto|\bbn01"
+        r"|^ae +kwh|\b[ap] ?\+|\+[ap]\b",
     ),
     (
         "solar",

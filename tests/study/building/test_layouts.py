@@ -123,6 +123,7 @@ LAYOUTS = {
     + rows(A + ",{imp_c},{net_e},19"),
     "a grid column beside the feed-in": "time,Grid kWh,Feed-in kWh\n"
     + rows(A + ",{imp_e},{exp_e}"),
+    "a signed power beside the export": "time,kW,Export kW\n" + rows(A + ",{net},{exp}"),
     "photovoltaics": "time,Load kW,Photovoltaic kW\n" + rows(A + ",{imp},{exp}"),
     "a spreadsheet's days and minus signs": "Date,Time,kW\n"
     + rows("46161,{a:%H:%M},{net}").replace("-2", "(2)").replace("-8", "8-"),
