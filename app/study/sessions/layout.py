@@ -4,14 +4,15 @@ from datetime import tzinfo
 
 from app.site.errors import UserError
 from app.site.text import shown
-from app.study.sessions.cells import Layout
+from app.study.files.columns import Column, sample_of
+from app.study.files.header import named_headings
+from app.study.files.headings import Heading
+from app.study.files.options import ReadOptions
+from app.study.files.tables import Row
+from app.study.sessions.cells import CONNECTOR, Layout
 from app.study.sessions.choice import Choice
-from app.study.sessions.columns import CONNECTOR, Column, sample_of
+from app.study.sessions.drivers import choose_drivers
 from app.study.sessions.energy_columns import choose_energy
-from app.study.sessions.header import named_headings
-from app.study.sessions.headings import Heading
-from app.study.sessions.options import ReadOptions
-from app.study.sessions.tables import Row
 from app.study.sessions.time_columns import choose_times
 
 _BY_NAME_ALONE = (
@@ -50,6 +51,7 @@ def choose_layout(
     choose_energy(choice)
     if "max_kw" not in choice.layout and (powers := list(choice.ranked("max_kw", "number"))):
         choice.take("max_kw", powers[:1])
+    choose_drivers(choice)
     _choose_place(choice)
     return choice.layout
 

@@ -7,14 +7,13 @@ from functools import cached_property
 from typing import Literal
 
 from app.site.text import shown
-from app.study.sessions import amounts, times
-from app.study.sessions.headings import Heading
-from app.study.sessions.options import BadValue
-from app.study.sessions.tables import Row
+from app.study.files import amounts, times
+from app.study.files.headings import Heading
+from app.study.files.options import BadValue
+from app.study.files.tables import Row
 
 Kind = Literal["moment", "date", "clock", "span", "number", "text", "empty"]
 NOTHING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
-CONNECTOR = re.compile(r"(?:[^\W\d]+ )?#?0?(\d|[A-Za-z])(?:\.0)?")  # 2, B or "Socket 2"
 
 _SAMPLE_ROWS = 100
 _LEAST_SHARE = 0.25  # a column keeps its kind though most of its cells are spoilt
@@ -35,9 +34,7 @@ class Column:
     @cached_property
     def cells(self) -> list[str]:
         """One for each row of the sample."""
-        index = self.heading.index
-        cells = (row.cells[index] if index < len(row.cells) else "" for row in self.sample)
-        return ["" if cell.lower() in NOTHING else cell for cell in cells]
+        return [cell_of(row, self.heading) for row in self.sample]
 
     @cached_property
     def values(self) -> list[str]:
@@ -81,6 +78,12 @@ class Column:
         return "number"
 
 
+def cell_of(row: Row, heading: Heading) -> str:
+    """Empty if the row is too short, or the cell says that it holds nothing."""
+    cell = row.cells[heading.index] if heading.index < len(row.cells) else ""
+    return "" if cell.lower() in NOTHING else cell
+
+
 def sample_of(rows: list[Row]) -> list[Row]:
     """Spread over the file, whose first rows are often tests or still open."""
     return rows[:: max(len(rows) // _SAMPLE_ROWS, 1)]
@@ -94,7 +97,7 @@ def kind_of(text: str) -> Kind:
     if _DATE.fullmatch(times.without_midnight(text)):
         return "date"
     try:
-        amounts.Amounts([], None)(text.lstrip("-"))
+        amounts.Amounts([], None)(text.lstrip("-−"))
         return "number"
     except BadValue:
         pass
@@ -107,16 +110,3 @@ def kind_of(text: str) -> Kind:
 
 def names(columns: list[Column]) -> str:
     return " + ".join(shown(column.heading.text) for column in columns)
-
-
-def flag(field: str, choice: list[Column], among: list[Column]) -> str:
-    """The `--columns` that makes this choice. By number where a name would not pass a shell."""
-    titles = [column.heading.text.casefold() for column in among]
-    parts = [
-        heading.text
-        if re.fullmatch(r"[^\W\d][\w ()\[\]./:-]*", heading.text)
-        and titles.count(heading.text.casefold()) == 1
-        else str(heading.index + 1)
-        for heading in (column.heading for column in choice)
-    ]
-    return f'--columns "{field}={"+".join(parts)}"'
