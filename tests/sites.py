@@ -44,3 +44,10 @@ def european_keys(*, line_a=32, per_phase=2, switching="none", imbalance_a=None,
     ]
     circuits = [{"id": "main", "max_a": line_a, "max_imbalance_a": imbalance_a}]
     return {"voltage": 400, "circuits": circuits, "slots": slots} | keys
+
+
+def chained_keys(levels):
+    """Each circuit hangs on the one before it, and the last feeds the only slot."""
+    circuits = [{"id": f"c{n}", "parent": f"c{n - 1}", "max_a": 32} for n in range(1, levels)]
+    slots = [{"ids": ["A"], "phase": "ab", "circuit": f"c{levels - 1}", "max_a": 32}]
+    return {"circuits": [{"id": "c0", "max_a": 32}, *circuits], "slots": slots}

@@ -12,13 +12,12 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from app.site import json_nodes, yaml_nodes
+from app.site.bounds import MAX_FILE_BYTES
 from app.site.errors import Fault, SiteFaults, UserError
 from app.site.model import Site
 from app.site.normalise import bare, fields_of, normalise
 from app.site.spec import SiteSpec
 from app.site.text import decode, read_bytes, shown
-
-MAX_FILE_BYTES = 1_000_000
 
 _MAX_FAULTS = 20
 _NOT_A_MAPPING = "a site file is a mapping of keys such as id, circuits and slots"
@@ -66,7 +65,8 @@ def build_site(keys: Any) -> Site:
         return Site(SiteSpec.model_validate(keys))
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the spelling is the cause.
-        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        found = error.errors(include_url=False, include_context=False)
+        faults = sorted(found, key=lambda fault: fault["type"] != "extra_forbidden")
         raise SiteFaults(*map(_fault, faults[:_MAX_FAULTS])) from None
     except UserError as error:  # each of the model's begins with its place
         place, _, cause = str(error).partition(": ")
@@ -134,5 +134,5 @@ def _cause(fault: ErrorDetails) -> str:
 def _keys_at(place: tuple[int | str, ...]) -> list[str]:
     kind: Any = SiteSpec
     for part in place:
-        kind = bare(get_args(kind)[0] if get_origin(kind) is list else fields_of(kind)[str(part)])
+        kind = bare(get_args(kind)[0]) if get_origin(kind) is list else fields_of(kind)[str(part)]
     return list(fields_of(kind))

@@ -138,8 +138,9 @@ class Site:
             return
         if name not in self.circuits:
             raise UserError(f"tariff.meter: there is no circuit {name!r}")
+        fed = {circuit.id for circuit in self.circuits.values() if name in circuit.path}
         for slot in self.slots.values():
-            if name not in self.circuits[slot.circuit].path:
+            if slot.circuit not in fed:
                 cause = f"circuit {name!r} does not feed slot {slot.id!r}"
                 raise UserError(f"tariff.meter: {cause}; name one that feeds every slot")
 
@@ -152,7 +153,7 @@ class Site:
             if spec.id in parents:
                 raise UserError(f"circuits[{index}].id: circuit {spec.id!r} is listed twice")
             parents[spec.id] = spec.parent
-        circuits = {}
+        circuits, paths = {}, _paths_to_root(parents)
         for spec in self.spec.circuits:
             primary, usable = None, spec.use_percent / 100
             if side := spec.primary:
@@ -161,7 +162,7 @@ class Site:
                 )
             max_kw = usable * self._rating_kw(spec.max_a, spec.max_kw)
             imbalance_kw = spec.max_imbalance_a and self.to_kw(spec.max_imbalance_a)
-            path = _path_to_root(spec.id, parents)
+            path = paths[spec.id]
             meters = spec.meter, spec.solar_meter
             circuits[spec.id] = Circuit(
                 spec.id, spec.parent, max_kw, primary, path, spec.other_load, imbalance_kw, *meters
@@ -221,13 +222,19 @@ class Site:
         return chargers
 
 
-def _path_to_root(circuit: str, parents: dict[str, str | None]) -> tuple[str, ...]:
-    path = [circuit]
-    while (parent := parents[path[-1]]) is not None:
-        place = f"circuits[{list(parents).index(path[-1])}].parent"
-        if parent not in parents:
-            raise UserError(f"{place}: there is no circuit {parent!r}")
-        if parent in path:
-            raise UserError(f"{place}: circuits form a loop: {' -> '.join([*path, parent])}")
-        path.append(parent)
-    return tuple(path)
+def _paths_to_root(parents: dict[str, str | None]) -> dict[str | None, tuple[str, ...]]:
+    places = {name: f"circuits[{index}].parent" for index, name in enumerate(parents)}
+    paths: dict[str | None, tuple[str, ...]] = {None: ()}
+    for circuit in parents:
+        climbed = [circuit]  # up to the first circuit whose path is known
+        while (parent := parents[climbed[-1]]) not in paths:
+            place = places[climbed[-1]]
+            if parent not in parents:
+                raise UserError(f"{place}: there is no circuit {parent!r}")
+            if parent in climbed:
+                loop = " -> ".join([*climbed, parent])
+                raise UserError(f"{place}: circuits form a loop: {loop}")
+            climbed.append(parent)
+        for name in reversed(climbed):
+            paths[name] = (name, *paths[parents[name]])
+    return paths

@@ -1,6 +1,7 @@
 """From values as people type them to the spellings that `spec` takes."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -14,12 +15,15 @@ from app.site.yaml_nodes import Node, duplicate_key
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
 _COMMA_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_HYPHEN = re.compile(r"-(?!\d)")  # not the minus of Etc/GMT-1
+_MAX_ZONE_CHARS = 100
 _TIME_OF_DAY = re.compile(r"(\d{1,2})[:.](\d\d)(?::00)?")
 
 
-def fields_of(model: type[BaseModel]) -> dict[str, Any]:
-    """The type of each key, by its name in the file."""
-    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+@cache
+def fields_of(model: type[BaseModel]) -> Mapping[str, Any]:
+    """The bare type of each key, by its name in the file."""
+    return {x.alias or name: bare(x.annotation) for name, x in model.model_fields.items()}
 
 
 def bare(kind: Any) -> Any:
@@ -30,17 +34,19 @@ def bare(kind: Any) -> Any:
 
 
 def normalise(node: Node, kind: Any, place: str, lines: dict[str, int]) -> Any:
-    """Plain data for a value of type `kind`. Notes the line of each place in `lines`.
+    """Plain data for a value of the bare type `kind`. Notes the line of each place in `lines`.
 
     What does not fit `kind` is handed on empty, for validation to name.
     """
-    kind, value = bare(kind), node.value
+    value = node.value
     lines[place] = node.line
     if isinstance(value, str):
         return _scalar(value, kind, place, node.line)
     if isinstance(value, list):
-        items = enumerate(value if get_origin(kind) is list else [])
-        return [normalise(item, get_args(kind)[0], f"{place}[{n}]", lines) for n, item in items]
+        if get_origin(kind) is not list:
+            return []
+        of_items = bare(get_args(kind)[0])
+        return [normalise(item, of_items, f"{place}[{n}]", lines) for n, item in enumerate(value)]
     return None if value is None else _mapping(value, kind, place, lines)
 
 
@@ -51,6 +57,7 @@ def _mapping(nodes: dict[str, Node], kind: Any, place: str, lines: dict[str, int
     if not by_time and not hasattr(kind, "model_fields"):
         return {}
     fields = {} if by_time else fields_of(kind)
+    of_others = bare(get_args(kind)[1]) if by_time else None
     plain: dict[str, Any] = {}
     for typed, node in nodes.items():
         key = typed.lower() if typed.lower() in fields else typed
@@ -59,22 +66,24 @@ def _mapping(nodes: dict[str, Node], kind: Any, place: str, lines: dict[str, int
         inner = f"{place}.{key}".lstrip(".")
         if key in plain:
             raise duplicate_key(key, lines[inner], node.line)
-        plain[key] = normalise(
-            node, get_args(kind)[1] if by_time else fields.get(key), inner, lines
-        )
+        plain[key] = normalise(node, fields.get(key, of_others), inner, lines)
     return plain
 
 
 def _scalar(text: str, kind: Any, place: str, line: int) -> str:
     if get_origin(kind) is Literal:
-        return next((word for word in get_args(kind) if _loose(word) == _loose(text)), text)
+        return _words_by_loose_name(kind).get(_loose(text), text)
     if kind in (int, float):
         text = text.replace("−", "-")
         if _COMMA_OR_THOUSANDS.fullmatch(text):
             readings = f"{text.replace(',', '.')} or {text.replace(',', '')}"
             raise SiteFaults(Fault(place, f"{shown(text)} is ambiguous; write {readings}", line))
         return text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
-    return zone_name(text) if place == "timezone" else text
+    if place != "timezone":
+        return text
+    if len(text) > _MAX_ZONE_CHARS:  # looking it up would recurse through every slash
+        raise SiteFaults(Fault(place, f"{shown(text)} is no IANA time zone", line))
+    return zone_name(text)
 
 
 def zone_name(text: str) -> str:
@@ -86,9 +95,14 @@ def zone_name(text: str) -> str:
 
 
 @cache
+def _words_by_loose_name(words: Any) -> dict[str, str]:
+    return {_loose(word): word for word in get_args(words)}
+
+
+@cache
 def _zones_by_loose_name() -> dict[str, str]:
     return {_loose(name): name for name in available_timezones()}
 
 
 def _loose(word: str) -> str:
-    return re.sub(r"[_ ]|-(?!\d)", "_", word.lower())
+    return _HYPHEN.sub("_", word.lower().replace(" ", "_"))

@@ -7,6 +7,7 @@ from app.site.text import shown
 _LINE_NAMES = (("a", "b", "c"), ("l1", "l2", "l3"), ("r", "s", "t"), ("u", "v", "w"))
 _SEPARATORS = re.compile(r"[\s,/+_>\-–—→]")
 _BETWEEN_LINES = {"ba": "ab", "cb": "bc", "ac": "ca"}  # two lines have no order
+_MAX_CHARS = 100
 _CHOICES = (
     "give a, b or c (to neutral); ab, bc or ca (between two lines); or abc, bca, cab, acb, bac"
     " or cba (three-phase). L1, L2, L3 or R, S, T may stand for a, b, c"
@@ -17,7 +18,7 @@ def read_phase(written: object) -> str:
     """`L2L3L1`, `S-T-R` and `BCA` are all `bca`. A closing N is the neutral."""
     if not isinstance(written, str) or not written.strip():
         raise ValueError(_CHOICES)
-    text = _SEPARATORS.sub("", written.lower())
+    text = _SEPARATORS.sub("", written.lower()) if len(written) <= _MAX_CHARS else ""
     lines = _lines_in(text.removesuffix("n"))
     if not lines:
         raise ValueError(f"{shown(written)} is no phase; {_CHOICES}")

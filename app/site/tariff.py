@@ -20,11 +20,11 @@ class Tariff:
         self._zone = zone
         self._changes_by_utc_day: dict[int, tuple[list[float], list[float]]] = {}
         self._tables: dict[tuple[int, int, bool], tuple[list[int], list[float]]] = {}
+        by_period = [_minutes_and_prices(period) for period in spec.periods]
         for day in (date(2024, 1, 1) + timedelta(days=n) for n in range(366)):  # a leap year
             for weekend in (False, True):
-                prices = sorted(_period_for(spec.periods, f"{day:%m-%d}", weekend).prices.items())
-                minutes = [int(text[:2]) * 60 + int(text[3:]) for text, _ in prices]
-                self._tables[day.month, day.day, weekend] = minutes, [p for _, p in prices]
+                period = _period_for(spec.periods, f"{day:%m-%d}", weekend)
+                self._tables[day.month, day.day, weekend] = by_period[period]
 
     def price_at(self, moment: float) -> float:
         local = datetime.fromtimestamp(moment, self._zone)
@@ -55,13 +55,19 @@ class Tariff:
         return cached
 
 
-def _period_for(periods: list[PeriodSpec], day: str, weekend: bool) -> PeriodSpec:
+def _minutes_and_prices(period: PeriodSpec) -> tuple[list[int], list[float]]:
+    times = sorted(period.prices)
+    return [int(text[:2]) * 60 + int(text[3:]) for text in times], [period.prices[t] for t in times]
+
+
+def _period_for(periods: list[PeriodSpec], day: str, weekend: bool) -> int:
+    """The number of the first that fits."""
     kind = "weekends" if weekend else "weekdays"
-    for period in periods:
+    for number, period in enumerate(periods):
         first, last = period.first_day, period.last_day
         in_season = first <= day <= last if first <= last else day >= first or day <= last
         if in_season and period.days in (kind, "all"):
-            return period
+            return number
     if day == "02-29":
         return _period_for(periods, "02-28", weekend)
     raise UserError(f"tariff.periods: no period gives a price for {kind} on {day}")

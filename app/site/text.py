@@ -24,6 +24,8 @@ _MAC_ACCENT = re.compile(rb"[a-z][\x81\x87-\x8a\x8c-\x90\x9d\x9f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _ODD_SPACE = re.compile("[\u00a0\u2007\u2009\u202f]")
+# Ordering one letter's accents takes quadratic time, during which no other thread runs.
+_PILE_OF_MARKS = re.compile(r"([^\w\x00-\x7f]{100})")
 _SAMPLE_BYTES = 200_000
 
 
@@ -73,7 +75,10 @@ def plain(text: str) -> str:
     """One spelling for what looks the same: accents, odd spaces and invisible marks."""
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    text = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    if unicodedata.is_normalized("NFC", text):
+        return text
+    return "".join(unicodedata.normalize("NFC", part) for part in _PILE_OF_MARKS.split(text))
 
 
 def _as_western(stray: re.Match[str]) -> str:

@@ -33,7 +33,9 @@ def ids_like_runs(site: Site) -> Iterator[Fault]:
 
 
 def _of_circuits(site: Site) -> Iterator[Fault]:
-    feeding = {name for spec in site.spec.slots for name in site.circuits[spec.circuit].path}
+    feeding = {
+        name for own in {x.circuit for x in site.spec.slots} for name in site.circuits[own].path
+    }
     for index, (name, circuit) in enumerate(site.circuits.items()):
         worst_a, place = circuit.other_load.worst_case_a, f"circuits[{index}]"
         if name not in feeding:
@@ -47,12 +49,13 @@ def _of_circuits(site: Site) -> Iterator[Fault]:
 
 
 def _of_slots(site: Site) -> Iterator[Fault]:
+    tightest_kw = {
+        name: min(site.circuits[above].max_kw for above in circuit.path)
+        for name, circuit in site.circuits.items()
+    }
     for index, spec in enumerate(site.spec.slots):
         slot, place = site.slots[spec.ids[0]], f"slots[{index}]"
-        if any(
-            site.circuits[name].max_kw < site.to_kw(slot.min_a) - 1e-9
-            for name in site.circuits[slot.circuit].path
-        ):
+        if tightest_kw[slot.circuit] < site.to_kw(slot.min_a) - 1e-9:
             cause = f"{place} can never charge: the minimum is over a circuit's limit"
             yield Fault(f"{place}.min_a", cause)
         if len(slot.phase) == 3 and not slot.min_a:

@@ -7,6 +7,7 @@ import cmath
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import permutations
 from typing import Literal, NamedTuple
 
@@ -24,6 +25,7 @@ LEGS = (*PHASES, *LINES)
 KINDS = (*((leg,) for leg in LEGS), ("a", "b"), ("b", "c"), ("a", "c"), ("a", "b", "c"))
 KIND_LEGS = np.array([[(leg in kind) / len(kind) for leg in LEGS] for kind in KINDS])
 
+_PAIRS = tuple(permutations(LINES, 2))  # the high line and the low one
 _TURN = {
     leg: cmath.rect(1, math.radians(degrees))
     for leg, degrees in zip(LEGS, (30, -90, 150, 0, -120, 120), strict=True)
@@ -90,29 +92,53 @@ class Wiring:
     """
 
     def __init__(self, circuits: dict[str, Circuit], loads: Iterable[Load]) -> None:
+        limiting = {name for name, circuit in circuits.items() if circuit.max_imbalance_kw}
+        watched = {name: not limiting.isdisjoint(c.path) for name, c in circuits.items()}
+        self._circuits = circuits
         self._group: dict[Load, int] = {}
         groups: dict[Load, int] = {}
-        for load in loads:
-            watched = any(circuits[name].max_imbalance_kw for name in circuits[load.circuit].path)
-            self._group[load] = groups.setdefault(_plainest(load, watched), len(groups))
+        for load in dict.fromkeys(loads):
+            plainest = _plainest(load, watched[load.circuit])
+            self._group[load] = groups.setdefault(plainest, len(groups))
         self.groups = list(groups)
         self.group_phase = np.array([KINDS.index(tuple(sorted(g.legs))) for g in self.groups])
-        self.lines: list[Line] = []
+        self.lines = [line for circuit in circuits.values() for line in _lines_of(circuit)]
         self.rows: dict[tuple[str, str], slice] = {}  # by circuit and side
-        weights, relief = [], []
-        currents = np.array([_of_either(group) for group in self.groups]).T
-        for circuit in circuits.values():
-            fed = np.array([circuit.id in circuits[group.circuit].path for group in self.groups])
-            for line, adds, takes in _lines_of(circuit, self.groups, currents):
-                key, row = (line.circuit, line.side), len(self.lines)
-                self.rows[key] = slice(self.rows[key].start if key in self.rows else row, row + 1)
-                self.lines.append(line)
-                weights.append(fed * adds)
-                relief.append(fed * takes)
-        self.weights = np.array(weights, dtype=complex)
-        self.relief = np.array(relief, dtype=float)
+        for row, line in enumerate(self.lines):
+            key = line.circuit, line.side
+            self.rows[key] = slice(self.rows[key].start if key in self.rows else row, row + 1)
         self.max_kw = np.array([line.max_kw for line in self.lines])
-        self.limits_imbalance = any(line.side == "imbalance" for line in self.lines)
+        self.limits_imbalance = bool(limiting)
+
+    # These two are large, so they are made only for a site that is planned.
+
+    @cached_property
+    def weights(self) -> NDArray[np.complex128]:
+        currents = np.array([_of_either(group) for group in self.groups]).T
+        parts = [[_may_part(group, high, low) for group in self.groups] for high, low in _PAIRS]
+        by_side = {
+            "secondary": currents,
+            "primary": currents - np.roll(currents, 1, axis=0),
+            "total": np.ones((1, len(self.groups))),
+            "imbalance": currents[[LINES.index(high) for high, _ in _PAIRS]] * parts,
+        }
+        weights = np.zeros((len(self.lines), len(self.groups)), complex)
+        fed = self._groups_fed()
+        for (name, side), rows in self.rows.items():
+            primary = self._circuits[name].primary
+            ratio = primary.turns_ratio if primary and side == "primary" else 1
+            weights[rows, fed[name]] = by_side[side][:, fed[name]] / ratio
+        return weights
+
+    @cached_property
+    def relief(self) -> NDArray[np.float64]:
+        relief = np.zeros((len(self.lines), len(self.groups)))
+        if self.limits_imbalance:
+            by_pair, fed = np.array([_relief(group) for group in self.groups]).T, self._groups_fed()
+            for (name, side), rows in self.rows.items():
+                if side == "imbalance":
+                    relief[rows, fed[name]] = by_pair[:, fed[name]]
+        return relief
 
     def group(self, load: Load) -> int:
         return self._group[load]
@@ -120,6 +146,16 @@ class Wiring:
     def load_kw(self, group_kw: NDArray[np.float64]) -> NDArray[np.float64]:
         """The load on each row. `group_kw` may have a column for each moment."""
         return np.abs(self.weights @ group_kw) - self.relief @ group_kw
+
+    def _groups_fed(self) -> dict[str, list[int]]:
+        """The columns of all that hangs on each circuit, directly or not."""
+        fed: dict[str, list[int]] = {name: [] for name in self._circuits}
+        for column, group in enumerate(self.groups):
+            fed[group.circuit].append(column)
+        for circuit in sorted(self._circuits.values(), key=lambda circuit: -len(circuit.path)):
+            if circuit.parent is not None:
+                fed[circuit.parent] += fed[circuit.id]
+        return fed
 
 
 def _plainest(load: Load, imbalance_is_limited: bool) -> Load:
@@ -148,24 +184,22 @@ def line_currents(legs: tuple[str, ...]) -> list[complex]:
     return list(current.values())
 
 
-def _lines_of(
-    circuit: Circuit, groups: list[Load], currents: NDArray[np.complex128]
-) -> Iterator[tuple[Line, NDArray[np.complex128], NDArray[np.float64]]]:
-    none = np.zeros(len(groups))
-    for name, row in zip(LINES, currents, strict=True):
-        yield Line(circuit.id, "secondary", name, circuit.max_kw), row, none
+def _lines_of(circuit: Circuit) -> Iterator[Line]:
+    yield from (Line(circuit.id, "secondary", name, circuit.max_kw) for name in LINES)
     if primary := circuit.primary:
-        for index, name in enumerate(LINES):
-            row = (currents[index] - currents[index - 1]) / primary.turns_ratio
-            yield Line(circuit.id, "primary", name, primary.max_kw), row, none
-    yield Line(circuit.id, "total", "", math.inf), np.ones(len(groups), complex), none
-    for high, low in permutations(LINES, 2) if circuit.max_imbalance_kw else ():
-        line = Line(circuit.id, "imbalance", high + low, circuit.max_imbalance_kw or 0)
-        adds = currents[LINES.index(high)] * [_may_part(group, high, low) for group in groups]
-        # The low line carries at least the part of its current that is in step with its voltage.
-        in_step = (currents[LINES.index(low)] / _TURN[low]).real
-        offsets = [group.standing == "offsets" and high not in group.legs for group in groups]
-        yield line, adds, in_step * offsets
+        yield from (Line(circuit.id, "primary", name, primary.max_kw) for name in LINES)
+    yield Line(circuit.id, "total", "", math.inf)
+    if max_kw := circuit.max_imbalance_kw:
+        yield from (Line(circuit.id, "imbalance", high + low, max_kw) for high, low in _PAIRS)
+
+
+def _relief(load: Load) -> list[float]:
+    """For each pair of lines. The low one carries at least what is in step with its voltage."""
+    current = dict(zip(LINES, _of_either(load), strict=True))
+    return [
+        (current[low] / _TURN[low]).real * (load.standing == "offsets" and high not in load.legs)
+        for high, low in _PAIRS
+    ]
 
 
 def _may_part(load: Load, high: str, low: str) -> bool:

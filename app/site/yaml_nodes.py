@@ -6,27 +6,23 @@ stays as it was typed until the key that it belongs to says what it is.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
+from app.site.bounds import Amount, Tally
 from app.site.errors import UserError
 from app.site.text import shown
 
-_MAX_DEPTH = 12
-_MAX_VALUES = 200_000
 _NOTHING = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)")
 _CURLY_QUOTES = re.compile("[“„‘](.*)[”“’]")
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
-@dataclass(frozen=True)
-class Node:
+class Node(NamedTuple):
     value: "str | list[Node] | dict[str, Node] | None"
     line: int
-    size: int = 1  # how many values it holds once every alias is written out
 
 
 def parse(text: str) -> Node:
@@ -52,7 +48,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError, lines: list[str]) -> str:
 class _Composer:
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
-        self._anchors: dict[str, Node] = {}
+        self._anchors: dict[str, tuple[Node, Amount]] = {}
+        self._tally = Tally()
 
     def document(self) -> Node:
         found = Node(None, 1)
@@ -68,23 +65,21 @@ class _Composer:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise UserError(f"line {line}: no anchor &{event.anchor} is complete before here")
-            return self._anchors[event.anchor]
-        if depth > _MAX_DEPTH:
-            raise UserError(f"line {line}: nested too deeply")
+            node, amount = self._anchors[event.anchor]
+            self._tally.add(*amount, line)
+            return node
         if event.tag and not _PLAIN_TAGS.fullmatch(event.tag):
             raise UserError(f"line {line}: the tag {shown(event.tag)} is not allowed")
+        before = self._tally.since() if event.anchor else None
+        self._tally.add_value(getattr(event, "value", ""), line, depth)
         if isinstance(event, yaml.ScalarEvent):
             node = Node(_scalar(event), line)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = Node([child for _, child in self._children(depth + 1)], line)
         else:
-            children = list(self._children(depth + 1))
-            nodes = [child for _, child in children]
-            is_list = isinstance(event, yaml.SequenceStartEvent)
-            size = 1 + sum(child.size for child in nodes)
-            if size > _MAX_VALUES:
-                raise UserError(f"line {line}: over {_MAX_VALUES:,} values, counting each alias")
-            node = Node(nodes if is_list else _mapping(children), line, size)
+            node = Node(_mapping(self._children(depth + 1)), line)
         if event.anchor:
-            self._anchors[event.anchor] = node
+            self._anchors[event.anchor] = node, self._tally.since(before)
         return node
 
     def _children(self, depth: int) -> Iterator[tuple[Any, Node]]:
@@ -100,11 +95,11 @@ def _scalar(event: Any) -> str | None:
     return None if event.value in _NOTHING else event.value
 
 
-def _mapping(children: list[tuple[Any, Node]]) -> dict[str, Node]:
+def _mapping(children: Iterator[tuple[Any, Node]]) -> dict[str, Node]:
     own: dict[str, Node] = {}
     merged: dict[str, Node] = {}
     last_key, last_end = "", -2
-    for (key_event, key), (value_event, node) in zip(children[::2], children[1::2], strict=True):
+    for (key_event, key), (value_event, node) in zip(children, children, strict=True):
         if not isinstance(key.value, str):
             raise UserError(f"line {key.line}: a key must be plain text")
         follows_comma = key_event.start_mark.index == last_end + 1
@@ -112,14 +107,14 @@ def _mapping(children: list[tuple[Any, Node]]) -> dict[str, Node]:
             for source in node.value if isinstance(node.value, list) else [node]:
                 if not isinstance(source.value, dict):
                     raise UserError(f"line {key.line}: << takes a mapping")
-                merged = source.value | merged
+                merged |= {k: v for k, v in source.value.items() if k not in merged}
         elif follows_comma and key.value.isdigit() and node.value is None:
             # Between braces, YAML takes the comma of `max_a: 83,3` for the start of a key `3`.
             own[last_key] = Node(f"{own[last_key].value},{key.value}", key.line)
         elif key.value in own:
             raise duplicate_key(key.value, own[key.value].line, key.line)
         else:
-            own[key.value] = Node(node.value, key.line, node.size)
+            own[key.value] = Node(node.value, key.line)
             if isinstance(node.value, str):
                 last_key, last_end = key.value, value_event.end_mark.index
     return merged | own
