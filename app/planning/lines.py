@@ -14,8 +14,9 @@ _NO_ROOM_KW = 1e-3
 
 def open_blocks(supply: Supply) -> Bools:
     """G×B: false where a line that feeds the group has no room at all."""
-    room_kw = supply.limit_kw - np.abs(supply.weights @ supply.fixed_kw)[:, None]
-    shut: Floats = np.abs(supply.weights).T @ (room_kw < _NO_ROOM_KW)
+    full = supply.limit_kw - np.abs(supply.fixed_load_kw)[:, None] < _NO_ROOM_KW
+    ever_full = full.any(axis=1)
+    shut: Floats = np.abs(supply.weights[ever_full]).T @ full[ever_full]
     return shut == 0
 
 
@@ -52,14 +53,20 @@ def add_lines(
     shape = len(supply.fixed_kw), supply.limit_kw.shape[1]
     cell = draws.group * shape[1] + draws.block
     most_kw = np.bincount(cell, draws.most_kw, shape[0] * shape[1]).reshape(shape)
-    fixed = supply.weights @ supply.fixed_kw
-    feeds = supply.weights != 0
-    can_bind = np.abs(supply.weights @ most_kw + fixed[:, None]) > supply.limit_kw
-    can_bind &= feeds @ (most_kw > 0)
+    drawing = np.flatnonzero(most_kw.any(axis=1))  # a large site has thousands of other groups
+    weights, fixed, draws_in = (
+        supply.weights[:, drawing],
+        supply.fixed_load_kw,
+        most_kw[drawing] > 0,
+    )
+    feeds = weights != 0
+    can_bind = np.abs(weights @ most_kw[drawing] + fixed[:, None]) > supply.limit_kw
+    can_bind &= feeds @ draws_in
 
     if supply.relief is not None:
-        feeds = feeds | (supply.relief != 0)
-    summed = (most_kw > 0) & (feeds.T @ can_bind)
+        feeds = feeds | (supply.relief[:, drawing] != 0)
+    summed = np.zeros(shape, bool)
+    summed[drawing] = draws_in & (feeds.T @ can_bind)
     count = int(summed.sum())
     index = np.cumsum(summed).reshape(shape) - 1
     sum_column = program.variables(np.zeros(count))
@@ -77,7 +84,8 @@ def add_lines(
         load = program.variables(np.zeros(len(line)), caution * length_h / limit_kw)
         program.put(cones, 3 * each, load, -1.0)
         program.put(program.at_most(limit_kw), each, load, 1.0)
-    cone, group = np.nonzero(feeds[line] & summed.T[block])
+    cone, among_drawing = np.nonzero(feeds[line] & summed[drawing].T[block])
+    group = drawing[among_drawing]
     weight, column = supply.weights[line[cone], group], sum_column[index[group, block[cone]]]
     program.put(cones, 3 * cone + 1, column, -weight.real)
     program.put(cones, 3 * cone + 2, column, -weight.imag)

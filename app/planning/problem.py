@@ -6,7 +6,7 @@ car's rate while it is present in the block. It counts in full against that bloc
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,11 +80,24 @@ class Supply:
     group_phase: Ints  # G: the legs that it draws on, as an index into `wiring.KINDS`
     relief: Floats | None = None  # R×G, where an imbalance is limited
 
+    @cached_property
+    def fixed_load_kw(self) -> NDArray[np.complex128]:
+        """R: what `fixed_kw` puts on each line."""
+        return _summed(self.weights, self.fixed_kw)
+
     def most_alone_kw(self) -> Floats:
         """G: what each group could draw in the first block, with the lines to itself."""
-        size = np.abs(self.weights)
-        kw = np.where(size > 0, self.limit_kw[:, :1] / np.maximum(size, 1e-12), np.inf)
-        return kw.min(axis=0, initial=np.inf)
+        row, group = np.nonzero(self.weights)
+        size = np.maximum(np.abs(self.weights[row, group]), 1e-12)
+        kw = np.full(self.weights.shape[1], np.inf)
+        np.minimum.at(kw, group, self.limit_kw[row, 0] / size)
+        return kw
+
+
+def _summed(weights: NDArray[Any], group_kw: Floats) -> NDArray[Any]:
+    """`weights @ group_kw`, over only the groups that draw: a large site has thousands more."""
+    drawing = np.flatnonzero(group_kw if group_kw.ndim == 1 else group_kw.any(axis=1))
+    return weights[:, drawing] @ group_kw[drawing]
 
 
 @dataclass(frozen=True)
@@ -146,8 +159,8 @@ class Problem:
     def line_kw(self, kw: Floats) -> Floats:
         """R×B: the load on each line."""
         supply, group_kw = self.supply, self.group_kw(kw)
-        load_kw: Floats = np.abs(supply.weights @ (group_kw + supply.fixed_kw[:, None]))
-        return load_kw if supply.relief is None else load_kw - supply.relief @ group_kw
+        load_kw: Floats = np.abs(_summed(supply.weights, group_kw) + supply.fixed_load_kw[:, None])
+        return load_kw if supply.relief is None else load_kw - _summed(supply.relief, group_kw)
 
     def fits(self, kw: Floats) -> bool:
         return bool((self.line_kw(kw) <= self.supply.limit_kw + 1e-9).all())

@@ -19,6 +19,7 @@ _SCARCE = 0.5  # an option is, with fewer free slots than this share of the expe
 _LAST_SLOTS = 2
 _FILLS = 0.9  # the garage does, when expected cars take this share of its free slots
 _CARS_SOLVED_AT_MOST = 1000  # summed over an arrival's solves; it bounds the time on large sites
+_SOLVES_AT_MOST = 32  # with few cars, and hundreds of circuits to choose from
 
 _ONLY = "These are the only free places."
 _ROOM_FOR_ALL = "Every car has room, and this phase is the least loaded."
@@ -108,7 +109,8 @@ def _best_of(arrivals: Arrivals, order: list[int]) -> Placement:
     ceiling = np.full(len(order), np.inf)
     in_each = arrivals.first_in_each([arrivals.options[index] for index in order])
     best_value, best = -np.inf, Placement([], "")
-    for _ in range(max(_CARS_SOLVED_AT_MOST // (len(arrivals.problem.cars) + 1), 1)):
+    solves = _CARS_SOLVED_AT_MOST // (len(arrivals.problem.cars) + 1)
+    for _ in range(min(max(solves, 1), _SOLVES_AT_MOST)):
         tried = int(ceiling.argmax())
         if ceiling[tried] <= best_value + _TIE_KWH:
             break
