@@ -12,6 +12,7 @@ from app.planning.strategies import check_solver, check_wiring
 from app.site.errors import UserError
 from app.site.load import load_site
 from app.site.model import Site
+from app.site.size import check_size
 from app.site.wiring import PHASES
 from app.study.capacity import describe
 
@@ -23,6 +24,7 @@ from app.study.capacity import describe
 def command(file: Path, as_json: bool, meters: bool) -> None:
     """Validate a site file, and show its circuits and usable power."""
     site = load_site(file)
+    check_size(site)
     check_solver(site.spec.solver)
     check_wiring(site, site.spec.strategy)
     facts = describe(site)

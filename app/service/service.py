@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
 from typing import TypeVar
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection
 
 from app.control.controller import Controller
 from app.control.errors import Conflict, Invalid, NotFound
@@ -17,17 +17,19 @@ from app.service.building import BuildingViews
 from app.service.clock import Clock, ManualClock
 from app.service.keys import Key, Keys, SessionToken, Verifier
 from app.service.passwords import Passwords
+from app.service.readiness import Readiness
 from app.service.reads import POLL_S, Reads
 from app.service.served_sites import ServedSites
-from app.service.site_cache import spec_of
+from app.service.site_cache import spec_of, stored_site
 from app.service.site_editor import Edit, Outcome, SiteEditor
 from app.service.snapshot import Snapshot
 from app.service.step_timer import StepTimer
 from app.service.threads import Threads
 from app.service.unit_of_work import Work, Written
 from app.service.write_queue import SERVICE, Sender
-from app.site.errors import UserError
+from app.site.errors import SiteFaults, UserError
 from app.site.model import Site
+from app.site.size import check_size, is_too_large
 from app.store import schema, site_versions, sites
 from app.store.database import REPLICA_NAME, Database, other_clients, storable
 from app.store.errors import Unavailable
@@ -76,6 +78,7 @@ class Service:
         self._editor = SiteEditor(served, database, clock, self._notifications)
         self.sites: Collection[str] = self._caches.keys()  # ids; a snapshot has the site in force
         self._reads = Reads(self._caches, self._revisions, threads, clock, max_stale_s)
+        self._readiness = Readiness(database, threads)
         self._verifier = Verifier(database, self._reads, threads, operator_key)
         self._timer = StepTimer(self._writers, database, clock, threads)
         self._retention_days = retention_days
@@ -212,8 +215,7 @@ class Service:
     async def check_ready(self) -> None:
         """Raises `Unavailable` unless the database answers and takes writes."""
         await self._revisions.read()
-        if await self.query(lambda c: c.scalar(text("SHOW transaction_read_only"))) == "on":
-            raise Unavailable("the database is unavailable: it takes no writes")
+        await self._readiness.check()
 
     async def metrics(self) -> bytes:
         """Prometheus text."""
@@ -240,6 +242,7 @@ class Service:
             site_versions.set_owner(connection, [site.id for site in site_files], api=False)
             stored, changed = sites.specs(connection), []
             for site in site_files:
+                _check_size_of_file(site, stored.get(site.id))
                 if site.id not in stored:
                     site_changes.add_site(connection, site, self.clock.now())
                 elif stored[site.id] != spec_of(site):
@@ -266,6 +269,14 @@ class Service:
             if sites.move_clock(connection, to) > to + 1e-3:  # times are shown rounded
                 raise Invalid("to", "lies in the past; the clock never moves backwards")
         self.clock.follow_stored(to)
+
+
+def _check_size_of_file(site: Site, stored_spec: str | None) -> None:
+    if is_too_large(site):
+        try:
+            check_size(site, stored_site(site.id, stored_spec) if stored_spec else None)
+        except SiteFaults as error:
+            raise UserError(f"site {site.id!r}: {error}") from None
 
 
 def _nothing(_: Work) -> None:

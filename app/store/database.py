@@ -11,6 +11,7 @@ import psycopg
 from psycopg import pq
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, create_engine, event, exc, text
+from sqlalchemy.engine import ExceptionContext
 
 from app.site.errors import UserError
 from app.store.errors import Unavailable
@@ -35,6 +36,8 @@ _CLIENT_SETTINGS = {
 }
 # SQLSTATEs: a lost connection, a rollback, no resources, a lock, a shutdown, I/O, a standby
 _OUTAGES = ("08", "40", "53", "55P03", "57", "58", "25006", "25P03", "25P04")
+_DISK_FAULTS = ("53100", "58")  # no room; I/O
+_DISK_FAULT_COUNTS_S = 5
 _START_UP_S = 5
 _NOT_YET = (pq.Ping.NO_RESPONSE, pq.Ping.REJECT)
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -55,7 +58,9 @@ class Database:
             hide_parameters=True,
         )
         event.listen(self._engine, "checkout", _check_still_open)
+        event.listen(self._engine, "handle_error", self._note_fault)
         self._keep_alive = _KeepAlive()
+        self._disk_fault: tuple[float, str] | None = None  # when, and the server's words
 
     @contextmanager
     def transaction(self, *, patient: bool = False) -> Iterator[Connection]:
@@ -68,6 +73,7 @@ class Database:
             if patient:
                 connection.execute(text("SET LOCAL lock_timeout = 0"))
             yield connection
+        self._disk_fault = None
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -78,6 +84,19 @@ class Database:
     def close(self) -> None:
         """Drops the idle connections. Later work opens new ones."""
         self._engine.dispose()
+
+    def check_no_disk_fault(self) -> None:
+        """Raises `Unavailable` if the disk has just failed a statement, with no commit since."""
+        if (fault := self._disk_fault) and time.monotonic() < fault[0] + _DISK_FAULT_COUNTS_S:
+            raise Unavailable(f"the database is unavailable: {fault[1]}")
+
+    def _note_fault(self, context: ExceptionContext) -> None:
+        error = context.original_exception
+        if isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
+            # A connection stays read-only after its database has ceased to be, so drop them all.
+            context.is_disconnect = True
+        elif isinstance(error, psycopg.Error) and (error.sqlstate or "").startswith(_DISK_FAULTS):
+            self._disk_fault = time.monotonic(), cause_of(error)
 
 
 def wait_for_server(url: str) -> None:

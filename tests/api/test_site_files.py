@@ -224,3 +224,9 @@ def test_a_site_that_this_release_cannot_read_keeps_no_other_from_being_served(
     ok(yard.put("/sites/newer", json=YARD))
     sql(database_url, """UPDATE sites SET spec = '{"of_tomorrow": 1}' WHERE id = 'newer'""")
     assert [site["id"] for site in ok(start_bare().get("/sites"))["sites"]] == ["yard"]
+
+
+def test_a_sites_file_is_text_for_a_client_that_asks(api):
+    usual, text = (api.get("/sites/test/file", headers={"Accept": x}) for x in ("*/*", "text/yaml"))
+    assert usual.headers["content-type"] == "application/yaml"
+    assert (text.headers["content-type"], text.text) == ("text/yaml; charset=utf-8", usual.text)

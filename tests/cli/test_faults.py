@@ -139,13 +139,16 @@ def test_a_full_disk_corrupts_nothing(serve, tmp_path, monkeypatch):
     with ballast.open("wb") as file:
         room = os.fstatvfs(file.fileno())
         os.posix_fallocate(file.fileno(), 0, room.f_bavail * room.f_frsize)
+    assert_unavailable(replica.http.get("/readyz"))  # before any write has failed
     for number in range(200):
         if not (reply := arrive(replica, key := f"car-{number}")).is_success:
             break
         cars.add(reply.json()["id"])
     assert_unavailable(reply)
+    assert_unavailable(replica.http.get("/readyz"))
     assert session_ids(replica) == cars
 
     ballast.unlink()
+    wait_for(replica.is_ready)
     wait_for(lambda: arrive(replica, key).is_success)
     assert session_ids(replica) == cars | {arrive(replica, key).json()["id"]}
