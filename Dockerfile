@@ -16,14 +16,15 @@ COPY --from=build /opt/phasewise /opt/phasewise
 RUN useradd --uid 10001 --create-home --home-dir /var/lib/phasewise phasewise
 USER 10001
 WORKDIR /var/lib/phasewise
+# With nothing mounted at /etc/phasewise/sites, the service starts with its guided set-up.
 ENV PATH=/opt/phasewise/bin:$PATH \
     PHASEWISE_HOST=0.0.0.0 \
     PHASEWISE_PORT=8000 \
-    PHASEWISE_SITE=/etc/phasewise/sites \
+    PHASEWISE_DEFAULT_SITE=/etc/phasewise/sites \
     PHASEWISE_DATA_DIR=/var/lib/phasewise/data
 VOLUME /var/lib/phasewise
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=5s --start-period=60s \
-    CMD ["python", "-c", "import http.client, os, sys; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['PHASEWISE_PORT']), timeout=4); c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"]
+    CMD ["python", "-m", "app.cli.health"]
 ENTRYPOINT ["phasewise"]
 CMD ["serve"]

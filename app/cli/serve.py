@@ -83,6 +83,7 @@ def _number(flag: str, default: float | None, meaning: str) -> Callable[[F], F]:
 
 @click.command("serve")
 @setting("--site", "paths", type=_FILE, multiple=True, help="A site file or a folder. Repeats.")
+@setting("--default-site", type=_FILE, help="Takes the place of --site, unless missing or empty.")
 @server_options
 @setting("--workers", type=click.IntRange(1, 64), default=1, help="Processes to serve with.")
 @setting("--clock", type=click.Choice(["real", "manual"]), default="real", show_default=True)
@@ -123,6 +124,7 @@ def _number(flag: str, default: float | None, meaning: str) -> Callable[[F], F]:
 )
 def command(
     paths: tuple[Path, ...],
+    default_site: Path | None,
     workers: int,
     clock: str,
     start: str | None,
@@ -151,6 +153,8 @@ def command(
         ),
         **options,
     )
+    if not paths and default_site and not _holds_nothing(default_site):
+        paths = (default_site,)
     run(settings, load_sites(paths), workers=workers)
 
 
@@ -189,6 +193,16 @@ def load_sites(paths: Sequence[Path]) -> list[Site]:
         if not first.samefile(file):
             raise UserError(f"{file}: id: site {site.id!r} is also in {first}")
     return [site for _, site in sites.values()]
+
+
+def _holds_nothing(path: Path) -> bool:
+    """False for what cannot be read too, so that a fault is not taken for a new installation."""
+    try:
+        return all(file.name.startswith(".") for file in path.iterdir())
+    except FileNotFoundError:
+        return not path.is_symlink()
+    except OSError:
+        return False
 
 
 def _site_files(path: Path) -> list[Path]:
