@@ -4,6 +4,7 @@ NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.14; do \
 	$$name $(NEW_ENOUGH) 2>/dev/null && echo $$name && break; done)
 BIN = .venv/bin
+GENERATOR = build/client-generator
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 .PHONY: run test lint bench openapi constraints
@@ -14,12 +15,13 @@ run: .venv/.run
 test: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-lint: .venv/.dev
+lint: .venv/.dev $(GENERATOR)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python -m tools.openapi check $(ARGS)
+	$(BIN)/python -m tools.client
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.speed
@@ -35,6 +37,10 @@ constraints:
 	build/pins/bin/pip install --quiet --editable '.[dev]'
 	{ head -n 1 constraints.txt; build/pins/bin/pip freeze --exclude-editable; } > build/pins.txt
 	mv build/pins.txt constraints.txt
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/pip install --quiet openapi-python-client
+	{ head -n 1 tools/client-generator.txt; build/pins/bin/pip freeze; } > build/pins.txt
+	mv build/pins.txt tools/client-generator.txt
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "phasewise needs Python 3.11 or later" >&2; exit 1; }
@@ -43,6 +49,12 @@ $(BIN)/pip:
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv; the first time takes a minute or two."
 	@$(INSTALL) --editable .
+	@touch $@
+
+# It needs an older httpx than phasewise runs with.
+$(GENERATOR)/.installed: tools/client-generator.txt | $(BIN)/pip
+	@$(BIN)/python -m venv --clear $(GENERATOR)
+	@$(GENERATOR)/bin/pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
 
 # ECOS has no wheel for Python 3.13 and later. Only the comparison with the paper needs it.

@@ -128,7 +128,7 @@ class SessionPageQuery(SessionFilters):
     """The `next_cursor` of the page before."""
 
 
-class Driver(Body):
+class DriverDetails(Body):
     model_config = _examples({"name": "Flat 12", "cards": ["04A2B9C1"]})
 
     name: Text | None = None

@@ -83,7 +83,7 @@ async def put_driver(
     caller: Operator,
     site_id: OperatorSiteId,
     service: ServiceDep,
-    body: bodies.Driver,
+    body: bodies.DriverDetails,
     if_none_match: OnlyIfNew = None,
 ) -> Driver:
     """Makes or replaces a driver. What was learned stays. 409 for another driver's card."""
