@@ -140,7 +140,8 @@ class Follower:
         solar_kw = round(self._solar[1], 3) if self._solar and now < self._solar[0] else None
         amps = self._watch.estimate.counted(now)
         load = replace(self._load, amps=amps, kw=kw, solar_kw=solar_kw)
-        renews_s = 60 * circuit.other_load.silent_after_minutes / 3
+        spec = circuit.other_load
+        renews_s = 60 * min(spec.silent_after_minutes, spec.step_down_minutes) / 3
         if not stored or stored.fault or not stored.at <= site_now + 5 < stored.at + 5 + renews_s:
             return load
         rise = np.subtract(amps, stored.amps).round(2)

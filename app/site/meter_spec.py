@@ -21,7 +21,7 @@ def _address(value: object) -> object:
 
 
 def _host(name: str) -> str:
-    if not re.fullmatch(r"[\w.-]{1,253}|[\da-fA-F:]*:[\da-fA-F:]*:[\da-fA-F:.]*", name, re.ASCII):
+    if not re.fullmatch(r"[\w.-]{1,253}|(?:[\da-fA-F]*:){2}[\da-fA-F:.]*", name, re.ASCII):
         raise ValueError("give a host's name or address alone, and its port under port")
     return name
 

@@ -19,6 +19,8 @@ def read_phase(written: object) -> str:
     if not isinstance(written, str) or not written.strip():
         raise ValueError(_CHOICES)
     text = _SEPARATORS.sub("", written.lower()) if len(written) <= _MAX_CHARS else ""
+    if text in ("dc", "ccs", "ccs1", "ccs2", "chademo"):
+        raise ValueError("DC chargers are not supported; count one as part of the building's load")
     lines = _lines_in(text.removesuffix("n"))
     if not lines:
         raise ValueError(f"{shown(written)} is no phase; {_CHOICES}")

@@ -140,7 +140,7 @@ class PeriodSpec(Keys):
         try:
             month, day = text.split("-")
             return f"{date(2024, int(month), int(day)):%m-%d}"
-        except ValueError:
+        except (ValueError, OverflowError):
             raise ValueError(f"{text!r} is no day of the year; write it as MM-DD") from None
 
     @field_validator("prices")

@@ -8,6 +8,7 @@ from itertools import chain
 from app.site.errors import Fault
 from app.site.model import Site
 
+_MOST_AC_KW = 46  # 63 A on three phases at 415 V
 _RUN = re.compile(
     r"(?P<first>(?P<before>.*?)(?P<low>\d{1,9}))\s*(?P<dash>[-–—]|\.\.+|…|to)\s*"
     r"(?P<again>(?P=before))?(?P<high>\d{1,9})"
@@ -58,6 +59,9 @@ def _of_slots(site: Site) -> Iterator[Fault]:
         if tightest_kw[slot.circuit] < site.to_kw(slot.min_a) - 1e-9:
             cause = f"{place} can never charge: the minimum is over a circuit's limit"
             yield Fault(f"{place}.min_a", cause)
+        if slot.max_kw > _MOST_AC_KW:
+            cause = f"{place} has {slot.max_kw:.0f} kW, more than any AC charger gives"
+            yield Fault(place, f"{cause}; DC chargers are not supported, and would be misread")
         if len(slot.phase) == 3 and not slot.min_a:
             cause = f"{place} has no minimum, though cars draw nothing on less than min_a: 6"
             yield Fault(f"{place}.min_a", cause)

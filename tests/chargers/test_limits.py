@@ -8,9 +8,11 @@ from ocpp.messages import MessageType
 from app.chargers.links import link
 from app.chargers.logic import steering
 from app.chargers.simulated.watch import worst_load
+from app.control.events import Measurement
 from app.service.clock import RealClock
 from app.store import chargers
 from tests.chargers.bench import until
+from tests.chargers.direct import Garage
 
 pytestmark = pytest.mark.anyio
 
@@ -249,6 +251,23 @@ async def test_profiles_step_down_for_a_building_meter_that_may_fall_silent(star
     await bench.call("POST", "/site-load", circuit="main", amps=amps)
     await until(lambda: a.limit_a(ahead_s=500) == 32)
     assert a.limit_a(ahead_s=600) == 10
+
+
+@pytest.mark.parametrize(("setting", "within_s"), [({}, 180), ({"step_down_minutes": 12}, 720)])
+async def test_profiles_step_down_soon_for_a_meter_that_we_read(version, setting, within_s):
+    meter = {"kind": "sdm630", "host": "127.0.0.1"}
+    main = {"id": "main", "max_a": 60, "meter": meter, "other_load": {"worst_case_a": 50} | setting}
+    garage = Garage(version, circuits=[main])
+    garage.controller.report_site_load("main", Measurement((5, 5, 5)))
+    a = await garage.charger("ab-1")
+    await garage.park(a)
+    a.offered.clear()
+    for _ in range(12):
+        assert [a.limit_a(ahead_s=s) for s in (within_s * 0.6, within_s, YEAR_S)] == [32, 10, 10]
+        await garage.wait(within_s / 12)
+        garage.controller.report_site_load("main", Measurement((5, 5, 5)))
+        await garage.settle()
+    assert len(a.offered) == 3
 
 
 @pytest.mark.parametrize("clock_error_s", [-40, -3600, 3600])

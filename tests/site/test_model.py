@@ -4,6 +4,7 @@ from datetime import datetime
 import pytest
 
 from app.site.errors import UserError
+from app.site.warnings import warnings
 from tests.sites import MONDAY_8AM, make_site
 
 MAIN = {"id": "main", "max_a": 100}
@@ -80,3 +81,16 @@ def test_a_local_day_follows_the_clock_changes(day, hours):
 def test_an_impossible_site_is_refused(keys, message):
     with pytest.raises(UserError, match=re.escape(message)):
         make_site(**keys)
+
+
+def test_a_dc_charger_is_said_not_to_be_supported():
+    slot = {"ids": ["fast"], "phase": "abc", "circuit": "main", "max_kw": 150, "min_a": 6}
+    [warning] = warnings(make_site(voltage=400, line_a=400, slots=[slot]))
+    assert "DC chargers are not supported" in warning.cause
+    with pytest.raises(UserError, match="DC chargers are not supported"):
+        make_site(slots=[slot | {"phase": "DC"}])
+
+
+def test_a_day_of_the_year_with_a_huge_month_is_refused():
+    with pytest.raises(UserError, match="no day of the year"):
+        make_site(tariff={"periods": [{"from": f"{10**30}-01", "prices": {"00:00": 1}}]})

@@ -17,6 +17,7 @@ _REMEDIES: dict[Kind, str] = {
     "back_end": "Check the back end's address, and that it knows this charger's id and password.",
     "refused": "Turn on smart charging on the charger.",
     "uncleared": "Clear its charging profiles on the charger itself, and reset it.",
+    "unplaced": "Unplug the car and start its charge again.",
     "unlisted": "Give the charger a slot for each of its connectors.",
 }
 
