@@ -16,11 +16,12 @@ import app.cli  # noqa: F401 (one BLAS thread, as in the service; it must come b
 import click
 import numpy as np
 
-from app.control import demands, places
+from app.control import demands
 from app.control.controller import Controller
 from app.control.events import Arrival
 from app.control.learning.history import RememberedHistory, past_visit
 from app.control.planner import Planner
+from app.control.sessions import places
 from app.control.state import Plan, SiteState
 from app.planning.strategies import make_strategy
 from app.site.load import load_site

@@ -9,10 +9,10 @@ from functools import partial
 from itertools import count
 
 from app.chargers.simulated.fleet import Fleet
-from app.control import places
 from app.control.errors import Conflict, NotFound
 from app.control.events import Arrival, MeterReading
-from app.control.state import Session
+from app.control.sessions import places
+from app.control.sessions.session import Session
 from app.service.clock import FastClock
 from app.service.service import Service
 from app.service.sessions import open_session

@@ -14,7 +14,8 @@ from app.control.building import power, records
 from app.control.events import Journal
 from app.control.offers import Offers
 from app.control.prices import price_changes
-from app.control.state import QUARTER_S, Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import QUARTER_S, SiteState
 from app.control.supply import silent_from
 from app.site.model import Site
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from app.control.state import LoadQuarter, Session
+from app.control.sessions.session import Session
+from app.control.state import LoadQuarter
 
 
 class Archive:

@@ -9,7 +9,8 @@ from app.control.accounting import EnergyCurve
 from app.control.archive import Archive
 from app.control.errors import Conflict, NotFound
 from app.control.events import Journal, MeterReading
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.site.model import Site
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from app.control import (
     accounting,
-    admission,
-    conditions,
+    clock_changes,
     demands,
+    limits,
     phases,
-    places,
+    prices,
     readings,
     switching,
 )
@@ -23,8 +23,10 @@ from app.control.errors import Conflict, GarageFull, Invalid, NotFound
 from app.control.events import Arrival, Journal, Measurement, MeterReading
 from app.control.plan_inputs import PlanInputs
 from app.control.planner import Draft, Planner
+from app.control.sessions import admission, places
+from app.control.sessions.session import Session, SessionState
 from app.control.slot_names import known_slot
-from app.control.state import Limit, Outage, PriceSpan, Session, SessionState, SiteState
+from app.control.state import Limit, Outage, PriceSpan, SiteState
 from app.site.model import Slot
 
 # Replicas' clocks may differ by this much. More, and the clock was set back.
@@ -56,7 +58,7 @@ class Controller:
         """Moves to `now` in one go: the books follow the setpoints in force. For a real clock."""
         state = self.state
         if now < state.now - _CLOCK_JITTER_S:
-            conditions.follow_clock(state, now)
+            clock_changes.follow_clock(state, now)
         if now <= state.now:
             return
         self.settle()
@@ -241,7 +243,7 @@ class Controller:
     # The site
 
     def add_limit(self, limit: Limit) -> Limit:
-        conditions.add_limit(self.site, self.state, limit)
+        limits.add_limit(self.site, self.state, limit)
         return limit
 
     def lift_limit(self, limit_id: str) -> None:
@@ -251,7 +253,7 @@ class Controller:
     def set_prices(self, spans: Sequence[PriceSpan]) -> None:
         """Prices for a time that has passed correct the cost of what was charged then."""
         state, before = self.state, replace(self.state)
-        conditions.set_prices(state, spans)
+        prices.set_prices(state, spans)
         since = max(
             min((span.start for span in spans), default=math.inf), state.prices_forgotten_until
         )
@@ -406,5 +408,6 @@ class Controller:
                 self._close(session, "expired", session.hold_until)
             elif session.meter:
                 readings.follow_time(self.site, state, session)
-        conditions.expire(state)
+        limits.expire(state)
+        prices.expire(state)
         reports.ease(state)

@@ -10,7 +10,8 @@ from app.control import outlook, phases
 from app.control.beliefs.expectation import Expectation
 from app.control.beliefs.uptake import HEADROOM, WAKE_S
 from app.control.outlook import Outlook
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.planning.problem import GOALS, Cars
 from app.planning.strategy import Demands
 from app.site.model import Site

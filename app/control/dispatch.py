@@ -15,7 +15,8 @@ import numpy as np
 from app.control import demands, outlook, phases
 from app.control.accounting import month_of, month_peak_kw, set_setpoint
 from app.control.building import power
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.control.supply import (
     ROOM_LASTS_S,
     line_limits_kw,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from app.control.beliefs.building import Amps
-from app.control.state import LoadQuarter, Session
+from app.control.sessions.session import Session
+from app.control.state import LoadQuarter
 from app.site.errors import UserError
 from app.site.model import Site, Slot
 from app.site.spec import Phase

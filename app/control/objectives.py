@@ -11,7 +11,8 @@ from app.control import timeline
 from app.control.accounting import month_of, month_peak_kw
 from app.control.learning.building_forecast import Forecast
 from app.control.prices import mean_prices, price_changes
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.control.supply import line_limits_kw, pinned_loads, supply_for
 from app.planning.problem import Cars, Floats, Ints, PeakCharge, Problem, Solar
 from app.planning.strategy import Formulation

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.control.beliefs.expectation import Outcomes, still_ahead
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.planning.problem import Floats
 
 _FIRST_KWH = 1.02  # a little over, since a plan is rounded down

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import cast
 
 from app.control.accounting import set_setpoint
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.site.model import Site, Slot
 from app.site.spec import Phase
 from app.site.wiring import Load, kw_per_amp, legs_of

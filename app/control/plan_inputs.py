@@ -6,7 +6,8 @@ from typing import Self
 
 from app.control import phases
 from app.control.building import power
-from app.control.state import Plan, Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import Plan, SiteState
 from app.control.supply import other_loads, with_recent_highs
 from app.site.model import Site
 

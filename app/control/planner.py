@@ -15,7 +15,8 @@ from app.control.learning.building_forecast import BuildingForecaster, Forecast
 from app.control.learning.forecast import Forecaster
 from app.control.learning.history import History, SitePast
 from app.control.learning.visits import VisitLearner
-from app.control.state import CarPlan, Plan, Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import CarPlan, Plan, SiteState
 from app.control.supply import line_limits_kw, pinned_loads
 from app.planning.baselines import BASELINES
 from app.planning.problem import Cars, Floats, Ints, Problem

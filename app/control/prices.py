@@ -1,14 +1,38 @@
 """The price of energy over time: posted prices where there are any, else the site's tariff."""
 
-from bisect import bisect_right
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from app.control.errors import Conflict, Invalid
+from app.control.sessions.admission import check_range
 from app.control.state import PriceSpan, SiteState
 from app.planning.problem import Floats
 from app.site.model import Site
+from app.site.spec import MAX_PRICE_PER_KWH
+
+MAX_PRICE_SPANS = 5000
+_PAST_PRICES_KEPT_S = 86_400  # for readings that come late
+
+
+def set_prices(state: SiteState, spans: Sequence[PriceSpan]) -> None:
+    for index, span in enumerate(spans):
+        check_range(f"prices.{index}.per_kwh", span.per_kwh, -MAX_PRICE_PER_KWH, MAX_PRICE_PER_KWH)
+        if not span.until > span.start:
+            raise Invalid(f"prices.{index}.until", "must be later than from")
+    prices = overlaid(state.prices, spans)
+    if len(prices) > MAX_PRICE_SPANS:
+        raise Conflict("prices", f"a site holds {MAX_PRICE_SPANS} prices at most")
+    state.prices = prices
+
+
+def expire(state: SiteState) -> None:
+    oldest = state.now - _PAST_PRICES_KEPT_S
+    if gone := bisect_left(state.prices, oldest, key=lambda span: span.until):
+        forgotten_until = max(state.prices_forgotten_until, state.prices[gone - 1].until)
+        state.prices, state.prices_forgotten_until = state.prices[gone:], forgotten_until
 
 
 def overlaid(spans: Iterable[PriceSpan], newer: Iterable[PriceSpan]) -> tuple[PriceSpan, ...]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from app.control import phases
-from app.control.admission import CLOCK_SKEW_S, check_range
 from app.control.beliefs import meter, overdraw, uptake
 from app.control.beliefs.meter import Meter, Reading
 from app.control.beliefs.overdraw import Compliance
@@ -14,7 +13,9 @@ from app.control.beliefs.uptake import Uptake
 from app.control.building import car_draws
 from app.control.errors import Invalid
 from app.control.events import MeterReading
-from app.control.state import Session, SiteState
+from app.control.sessions.admission import CLOCK_SKEW_S, check_range
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.control.supply import line_limits_kw, supply_for
 from app.site.model import Site
 from app.site.spec import MAX_STAY_HOURS

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
-from app.control import places, views
+from app.control import views
 from app.control.controller import Controller
 from app.control.events import Alternative, Arrival, Suggestion
 from app.control.planner import Planner
 from app.control.prices import price_at
-from app.control.state import Session, SiteState
+from app.control.sessions import places
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 
 _TRIAL = "suggestion"
 

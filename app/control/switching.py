@@ -10,7 +10,8 @@ import numpy as np
 
 from app.control import demands, objectives, phases, timeline
 from app.control.planner import Planner
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.control.supply import line_limits_kw, pinned_loads, supply_for, with_recent_highs
 from app.planning.moves import best_move
 from app.planning.problem import Floats, SolverError

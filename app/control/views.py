@@ -9,7 +9,8 @@ import numpy as np
 from app.control import accounting, demands, outlook, phases
 from app.control.building import power
 from app.control.prices import mean_prices, price_at, price_changes
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.control.supply import OtherAmps, by_group, line_limits_kw, pinned_loads
 from app.planning.problem import Floats
 from app.site.model import Site

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from app.control.clock_changes import follow_clock
+from app.control.controller import Controller
 from app.store import sites
 
 _SKEW_IGNORED_S = 2
 _LEAP_S = 30
+_CLOCKS_DIFFER_S = 5  # at most, between replicas and the database
 _UPTIME = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # counts a suspension too
 
 
@@ -33,6 +36,9 @@ class Clock(ABC):
     @abstractmethod
     def resume(self, connection: Connection) -> None:
         """Carries on from where the database was left."""
+
+    def bring_up_to_now(self, controller: Controller) -> None:
+        controller.advance(self.now())
 
     def follow_stored(self, manual_now: float | None) -> None:  # noqa: B027
         """Takes note of the manual clock's time, as the database has it."""
@@ -57,6 +63,12 @@ class RealClock(Clock):
     def resume(self, connection: Connection) -> None:
         asked_at = time.monotonic()
         self.compare(sites.server_now(connection), asked_at)
+
+    def bring_up_to_now(self, controller: Controller) -> None:
+        if (leap := self.leap) and controller.state.now <= leap.start + _CLOCKS_DIFFER_S:
+            controller.tick(leap.start)
+            follow_clock(controller.state, leap.end)
+        controller.tick(self.now())
 
     def compare(self, server_now: float, asked_at: float) -> None:
         skew_s, uptime_s = server_now - time.time(), time.clock_gettime(_UPTIME)

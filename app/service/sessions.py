@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from app.control.errors import Invalid, NotFound
 from app.control.events import Arrival
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.service import drivers
 from app.service.keys import TOKEN_PREFIX, digest
 from app.service.service import Service

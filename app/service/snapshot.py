@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields, replace
 from operator import attrgetter
 
 from app.control.beliefs.rotation import Evidence
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.site.model import Site
 from app.store.site_states import PartRevisions
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from sqlalchemy import Connection
 
 from app.control.archive import Archive
-from app.control.state import LoadQuarter, Session
+from app.control.sessions.session import Session
+from app.control.state import LoadQuarter
 from app.store import energy, load_quarters, sessions
 
 

@@ -8,7 +8,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
-from app.control import conditions
 from app.control.controller import Controller
 from app.control.learning.history import past_visit
 from app.control.planner import Planner
@@ -26,8 +25,6 @@ from app.store.notifications import Notifications
 from app.store.revisions import Instant
 
 T = TypeVar("T")
-
-_CLOCKS_DIFFER_S = 5  # at most, between replicas and the database
 
 
 @dataclass
@@ -122,13 +119,7 @@ class SiteWriter:
         self._history.connection = connection
         archive = StoredArchive(connection, snapshot.site.id) if connection else None
         controller = Controller(self.planner(snapshot.site), snapshot.state.copy(), archive)
-        if self._clock.simulated:
-            controller.advance(self._clock.now())
-            return controller
-        if (leap := self._clock.leap) and snapshot.state.now <= leap.start + _CLOCKS_DIFFER_S:
-            controller.tick(leap.start)
-            conditions.follow_clock(controller.state, leap.end)
-        controller.tick(self._clock.now())
+        self._clock.bring_up_to_now(controller)
         return controller
 
     def planner(self, site: Site) -> Planner:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any, Protocol
 
+import orjson
+
 
 class Layout(Protocol):
     def dump(self, value: Any) -> Any:
@@ -78,3 +80,15 @@ class DictOf:
 
     def load(self, stored: Any) -> Any:
         return {key: self._item.load(item) for key, item in stored.items()}
+
+
+def as_json(stored: object) -> str:
+    options = orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY
+    return orjson.dumps(stored, _plain, options | orjson.OPT_PASSTHROUGH_DATACLASS).decode()
+
+
+def _plain(value: object) -> list[object]:
+    """A dataclass that has no layout is refused, rather than stored as it happens to be."""
+    if not isinstance(value, tuple):
+        raise TypeError(f"{type(value).__name__} has no stored layout")
+    return list(value)

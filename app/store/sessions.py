@@ -22,10 +22,10 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import insert
 
-from app.control.state import Session, SessionState
+from app.control.sessions.session import Session, SessionState
 from app.site.spec import Phase
 from app.store.database import storable
-from app.store.records import decode_session, encode_session
+from app.store.session_records import decode_session, encode_session
 from app.store.tables import sessions
 
 Position = tuple[float, int]  # a session's place in a list: its arrival, and its number

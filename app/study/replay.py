@@ -6,12 +6,14 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from app.control import phases, places
+from app.control import phases
 from app.control.controller import Controller
 from app.control.events import Arrival, Journal, MeterReading
 from app.control.learning.history import PastVisit, RememberedHistory, past_visit
 from app.control.planner import Planner
-from app.control.state import MET_WITHIN_KWH, Session, SiteState
+from app.control.sessions import places
+from app.control.sessions.session import MET_WITHIN_KWH, Session
+from app.control.state import SiteState
 from app.planning.strategies import make_strategy
 from app.site.model import Site
 from app.site.spec import OnlineStrategy

@@ -9,9 +9,10 @@ from app.api.auth import Allowed, Caller, ServiceDep, site_id_for
 from app.api.fields import Answer, Time, stamp
 from app.api.problems import Problem
 from app.api.routing import keyed_router
-from app.control import places, views
+from app.control import views
 from app.control.errors import Refusal
 from app.control.prices import price_at
+from app.control.sessions import places
 from app.control.slot_names import known_slot
 from app.control.state import SiteState
 from app.site.model import Site

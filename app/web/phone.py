@@ -10,9 +10,10 @@ from app.api import cookies
 from app.api.auth import Allowed, Caller, ServiceDep, SiteQuery
 from app.api.fields import Answer, Time, stamp
 from app.api.routing import keyed_router
-from app.control import admission, outlook
+from app.control import outlook
 from app.control.controller import Controller
 from app.control.events import Arrival
+from app.control.sessions import admission
 from app.service import drivers as actions
 from app.service.keys import digest
 from app.service.service import Service

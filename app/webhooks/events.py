@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from app.api.answers.status import Alert
 from app.api.answers.webhooks import EventType
 from app.control import views
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.service.snapshot import Snapshot
 
 # Shortfalls move with every plan. Each pair is in kWh, and as a share of the demand.

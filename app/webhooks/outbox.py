@@ -11,7 +11,7 @@ from app.api.answers.status import Alert, status
 from app.api.answers.webhooks import Payload, SiteAlert
 from app.api.fields import stamp
 from app.control.events import Journal
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.service.snapshot import Snapshot
 from app.store import sessions, upstream_messages, webhook_deliveries
 from app.store.upstream_messages import Tally

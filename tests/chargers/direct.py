@@ -15,11 +15,12 @@ from app.chargers.ocpp import common, frames, v16, v201
 from app.chargers.simulated.habits import Make
 from app.chargers.simulated.watch import worst_load
 from app.chargers.simulated.wire import schema_errors
-from app.control import places, views
+from app.control import views
 from app.control.archive import Archive
 from app.control.controller import Controller
 from app.control.events import Arrival
 from app.control.planner import Planner
+from app.control.sessions import places
 from app.control.state import Limit, SiteState
 from tests.chargers.bench import TestedCharger
 from tests.sites import MONDAY_8AM, make_site

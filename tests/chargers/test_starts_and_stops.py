@@ -2,8 +2,8 @@
 
 import pytest
 
-from app.control import places
 from app.control.events import Arrival
+from app.control.sessions import places
 from tests.chargers.direct import Garage
 
 pytestmark = pytest.mark.anyio

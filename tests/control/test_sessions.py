@@ -4,9 +4,9 @@ from collections import Counter
 import pytest
 from pytest import approx
 
-from app.control import places
 from app.control.errors import Conflict, GarageFull, Invalid, NotFound
 from app.control.events import Arrival
+from app.control.sessions import places
 from app.control.suggestions import suggest
 from tests.garage import FULL_KW, HOUR, Garage
 from tests.sites import MONDAY_8AM

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from app.control.state import SiteState
 from app.service.sessions import list_sessions
 from app.site.spec import SiteSpec
-from app.store import records, site_states
+from app.store import session_records, site_states
 from app.store.backups import restore_backup
 from app.store.database import Database
 from tests.postgres import sql
@@ -92,7 +92,7 @@ def test_a_releases_database_opens_whole(dump, make_database, make_service):
             assert holds(json.loads(read), old), (table, key)
     stored = dict(sql(url, "SELECT id, record FROM sessions"))
     for key, old in dumped(dump, manifest, "sessions", "record").items():
-        check_session(records.decode_session(stored[key]), old)
+        check_session(session_records.decode_session(stored[key]), old)
     for key, old in dumped(dump, manifest, "sites", "state").items():
         with closing(Database(url)) as database, database.reading() as connection:
             nothing = SiteState(0), site_states.PartRevisions()

@@ -5,10 +5,13 @@ from dataclasses import replace
 from app.api.answers.building import solar_percent
 from app.api.auth import Role
 from app.api.fields import Answer, Time, stamp
-from app.control import events, phases, places, state, views
+from app.control import events, phases, views
 from app.control.held_back import causes
 from app.control.held_back.explainer import Explainer
 from app.control.prices import price_at
+from app.control.sessions import places
+from app.control.sessions.session import Session as StoredSession
+from app.control.sessions.session import SessionState
 from app.service.snapshot import Snapshot
 from app.site.model import Site, Slot
 from app.site.spec import Phase
@@ -53,7 +56,7 @@ class Session(Answer):
     driver: str | None
     """Null for a token's holder too, where a card told who it is."""
     reference: str | None
-    state: state.SessionState
+    state: SessionState
     status: causes.Status
     """Why the car gets the power that it does, or none."""
     held_back: HeldBack | None
@@ -151,7 +154,7 @@ _explainers: dict[str, tuple[Snapshot, Explainer]] = {}
 
 
 def session(
-    snapshot: Snapshot, kept: state.Session, now: float | None = None, *, role: Role = "operator"
+    snapshot: Snapshot, kept: StoredSession, now: float | None = None, *, role: Role = "operator"
 ) -> Session:
     """`kept` is one of the snapshot's open sessions, or a closed one."""
     if kept.driver_by_card and role != "operator":  # the card may not be the caller's

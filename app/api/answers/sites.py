@@ -3,7 +3,7 @@
 from app.api.answers.schedule import rating_a
 from app.api.answers.sessions import currency
 from app.api.fields import Answer
-from app.control import places
+from app.control.sessions import places
 from app.control.state import SiteState
 from app.site import model
 from app.site.spec import Phase, Switching

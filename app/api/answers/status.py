@@ -8,8 +8,10 @@ from typing import Literal
 from app.api.answers import building
 from app.api.answers.schedule import rating_a
 from app.api.fields import Answer, Time, stamp
-from app.control import accounting, phases, places, views
-from app.control.state import Session, SiteState
+from app.control import accounting, phases, views
+from app.control.sessions import places
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.site.model import Site
 from app.site.spec import Phase
 from app.store.upstream_messages import Tally

@@ -23,7 +23,7 @@ from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
 from app.control import slot_names
 from app.control.controller import Controller
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.control.suggestions import suggest
 from app.service import drivers
 from app.service.service import Service

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Charger, Connector
-from app.control import places
 from app.control.controller import Controller
-from app.control.state import Session
+from app.control.sessions import places
+from app.control.sessions.session import Session
 from app.site.model import Slot
 
 LEAST_USEFUL_A = 6  # no car charges on less

@@ -6,10 +6,10 @@ from contextlib import suppress
 from app.chargers.logic import access, phasing, samples
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model.state import Transaction
-from app.control import places
 from app.control.errors import Refusal
 from app.control.events import Arrival
-from app.control.state import Session
+from app.control.sessions import places
+from app.control.sessions.session import Session
 
 _EARLIEST_S = 3600  # a car that comes longer than this before its driver is due is another's
 _REPLUG_WITHIN_S = 120

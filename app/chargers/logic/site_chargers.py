@@ -6,6 +6,7 @@ from app.chargers.logic import (
     access,
     answers,
     caps,
+    clocks,
     forms,
     plugs,
     restarts,
@@ -68,6 +69,7 @@ class SiteChargers:
         for outlet in outlets:  # a driver may have claimed a charge since the last unit of work
             if transaction := outlet.connector.transaction:
                 sessions.tie(outlet, transaction)
+        clocks.note(charger, report, self.controller.state.now)
         match report:
             case Connected():
                 self.drop_link(name)

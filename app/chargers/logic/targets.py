@@ -10,8 +10,9 @@ from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Charger, Connector, Profile
 from app.chargers.model.stepped import SteppedLimit
 from app.control import demands, phases
-from app.control.admission import MAX_CAR_KW
 from app.control.controller import Controller
+from app.control.sessions import places
+from app.control.sessions.admission import MAX_CAR_KW
 from app.planning.problem import Bools
 from app.site.model import Slot
 from app.site.wiring import Load
@@ -121,7 +122,7 @@ class Targets:
         """By slot, for the cars that use only one or two of its three conductors."""
         lines = {
             s.slot: phases.offered_on(s)[: s.phases_in_use]
-            for s in self._state.sessions.values()
+            for s in places.by_slot(self._state).values()
             if len(s.phase) == 3
         } | {
             name: outlet.connector.lines(outlet.slot)
@@ -148,7 +149,7 @@ class Targets:
         """What the car in each slot should be allowed."""
         setpoints_kw = dict.fromkeys(self._outlets, 0.0)
         setpoints_kw |= {
-            s.slot: s.setpoint_kw / phases.share(s) for s in self._state.sessions.values()
+            s.slot: s.setpoint_kw / phases.share(s) for s in places.by_slot(self._state).values()
         }
         for name, outlet in self._outlets.items():
             if (transaction := outlet.connector.transaction) and phasing.must_stop(transaction):

@@ -227,6 +227,9 @@ class Charger:
     vendor: str | None = None
     model: str | None = None
     seen_at: float | None = None  # when its link last came or went
+    heard_at: float | None = None  # its last report
+    away: tuple[float, float] | None = None  # from its last report on one link to its next link
+    clock_lag_s: float = 0.0  # how far its clock was last seen to be behind ours
     booted: bool = False  # on this link
     capabilities: Capabilities = field(default_factory=Capabilities)
     unread: list[Setting] = field(default_factory=list)  # since it last connected or booted

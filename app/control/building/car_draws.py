@@ -8,7 +8,8 @@ from app.control import phases
 from app.control.beliefs.building import NO_AMPS, Amps, as_amps
 from app.control.beliefs.overdraw import FOLLOWS_WITHIN_S
 from app.control.beliefs.rotation import CarDraw
-from app.control.state import Sample, Session, SiteState
+from app.control.sessions.session import Sample, Session
+from app.control.state import SiteState
 from app.site.model import Site
 from app.site.wiring import kw_per_amp, legs_of, line_currents
 

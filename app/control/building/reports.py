@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from app.control.admission import MAX_RATING, check_circuit, check_range
 from app.control.beliefs import rotation
 from app.control.beliefs.building import NO_AMPS, Amps
 from app.control.beliefs.rotation import Step
 from app.control.building import car_draws, watch
 from app.control.events import Measurement
+from app.control.sessions.admission import MAX_RATING, check_circuit, check_range
 from app.control.state import SiteLoad, SiteState
 from app.control.supply import ROOM_LASTS_S
 from app.site.model import Site

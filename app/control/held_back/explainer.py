@@ -10,7 +10,8 @@ from app.control.held_back.bill import Bill
 from app.control.held_back.causes import HeldBack, figure
 from app.control.held_back.lines import Lines
 from app.control.prices import price_at
-from app.control.state import CarPlan, Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import CarPlan, SiteState
 from app.control.views import Progress
 from app.site.model import Site
 

@@ -9,7 +9,8 @@ import numpy as np
 from app.control import phases
 from app.control.dispatch import planned_now_kw
 from app.control.held_back.causes import Cause, HeldBack, figure
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.control.supply import OtherLoad, by_group, line_limits_kw, other_loads, pinned_loads
 from app.planning.problem import Floats
 from app.site.model import Site

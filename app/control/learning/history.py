@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from app.control import phases
-from app.control.state import LoadQuarter, Session
+from app.control.sessions.session import Session
+from app.control.state import LoadQuarter
 from app.site.model import Site
 
 _DEPARTURE = attrgetter("departure")

@@ -5,7 +5,7 @@ import numpy as np
 from app.control.beliefs.expectation import Expectation
 from app.control.learning.history import History, PastVisit, SitePast
 from app.control.learning.visit_table import Occasion, VisitTable
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.planning.problem import Floats
 from app.site.model import Site
 

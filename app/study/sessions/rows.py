@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import tzinfo
 
-from app.control.admission import MAX_CAR_A, MAX_CAR_KW, MIN_CAR_A, MIN_CAR_KW
+from app.control.sessions.admission import MAX_CAR_A, MAX_CAR_KW, MIN_CAR_A, MIN_CAR_KW
 from app.site.spec import MAX_ENERGY_KWH
 from app.site.text import shown
 from app.study.files import amounts

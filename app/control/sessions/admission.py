@@ -4,7 +4,7 @@ import math
 
 from app.control.errors import Invalid
 from app.control.events import Arrival
-from app.control.state import Session
+from app.control.sessions.session import Session
 from app.site.model import Site
 from app.site.spec import MAX_ENERGY_KWH, MAX_STAY_HOURS
 

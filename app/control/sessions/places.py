@@ -3,7 +3,8 @@
 from collections import defaultdict
 from typing import Literal
 
-from app.control.state import Session, SiteState
+from app.control.sessions.session import Session
+from app.control.state import SiteState
 from app.site.model import Site, Slot
 
 SlotState = Literal["free", "occupied", "out_of_service"]
@@ -22,6 +23,12 @@ def unheld_slots(site: Site, state: SiteState) -> list[Slot]:
     spoken_for = {session.slot for session in state.sessions.values()}
     spoken_for.update(state.outages, state.cars_present)
     return [slot for name, slot in site.slots.items() if name not in spoken_for]
+
+
+def by_slot(state: SiteState) -> dict[str, Session]:
+    """Each slot's car, or else the driver who is due there first."""
+    last_first = sorted(state.sessions.values(), key=lambda s: (s.state == "plugged", -s.arrival))
+    return {session.slot: session for session in last_first}
 
 
 def session_at(state: SiteState, slot: str) -> Session | None:

@@ -1,0 +1,1 @@
+"""Drivers' requests, cars' charges, the evidence that links them, and their places."""
