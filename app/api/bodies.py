@@ -107,6 +107,8 @@ class SessionChange(Body):
     energy_kwh: Energy | None = None
     priority: bool | None = None
     """Operators only: serve this car before the others."""
+    driver: Text | None = None
+    """Operators only: move the charge, open or ended, to this driver's statement."""
 
 
 class SessionFilters(Parameters):

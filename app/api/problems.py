@@ -25,7 +25,7 @@ _STATUSES = {
     405: ("method_not_allowed", "The route does not take this method"),
     408: ("too_slow", "The body took too long to arrive"),
     409: ("conflict", "Not possible in the garage's present state"),
-    412: ("other_version", "The site is not as If-Match or If-None-Match says"),
+    412: ("other_version", "What is stored is not as If-Match or If-None-Match says"),
     413: ("too_large", "The body is too large"),
     414: ("too_large", "The address is too long"),
     422: ("invalid", "A field is malformed, unknown or out of range"),

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from app.control import (
-    accounting,
     clock_changes,
     demands,
     limits,
@@ -23,16 +22,14 @@ from app.control.errors import Conflict, GarageFull, Invalid, NotFound
 from app.control.events import Arrival, Journal, Measurement, MeterReading
 from app.control.plan_inputs import PlanInputs
 from app.control.planner import Draft, Planner
-from app.control.sessions import admission, places
-from app.control.sessions.session import Session, SessionState
+from app.control.sessions import admission, ownership, places
+from app.control.sessions.parking import Parking
+from app.control.sessions.session import Session
 from app.control.slot_names import known_slot
 from app.control.state import Limit, Outage, PriceSpan, SiteState
-from app.site.model import Slot
 
 # Replicas' clocks may differ by this much. More, and the clock was set back.
 _CLOCK_JITTER_S = 30
-# A charge that began longer than this before a driver arrived is another driver's.
-_CLAIM_WITHIN_S = 900
 
 
 class Controller:
@@ -65,7 +62,7 @@ class Controller:
         due = now >= self.next_wakeup()
         if self.site.step_at(now) > self.site.step_at(state.now):
             self.journal.steps.append(self.site.step_at(now))
-        accounting.accrue(self.site, state, self.journal, now)
+        self._books.accrue(now)
         if due:
             self._run_timed_events()
 
@@ -115,17 +112,15 @@ class Controller:
         if request.slot is None:
             return self.arrive_together({session_id: request})[0]
         session = admission.draft_session(self.site, session_id, request, self.state.now)
-        slot = self._open_to(session, known_slot(self.site, request.slot).id)
-        self.state.sessions[session_id] = session
-        self.planner.expect(self.state, session)
-        self._occupy(session, slot)
+        self._parking.confirm(session, known_slot(self.site, request.slot))
         return session
 
     def arrive_together(self, requests: Mapping[str, Arrival]) -> list[Session]:
         """Assigns drivers who have not parked yet, in one decision."""
         site, state = self.site, self.state
         new = [admission.draft_session(site, *item, state.now) for item in requests.items()]
-        free = places.unheld_slots(site, state)
+        starts, ends = zip(*(places.stay_of(site, one, state.now) for one in new), strict=True)
+        free = places.unheld_slots(site, state, (min(starts), max(ends)))
         if len(free) < len(new):
             raise GarageFull
         for session in new:
@@ -136,17 +131,8 @@ class Controller:
         return new
 
     def plug_in(self, session_id: str, typed: str) -> Session:
-        session = self._session(session_id)
-        slot = known_slot(self.site, typed)
-        if session.state == "plugged":
-            if session.slot != slot.id:
-                raise Conflict("slot", f"this car is already plugged in at {session.slot!r}")
-            return session
-        self._open_to(session, slot.id)
-        if slot.phase != session.phase and self.site.spec.wrong_phase == "refuse":
-            cause = f"{slot.id!r} is on phase {slot.phase}, and gives this car no power"
-            raise Conflict("slot", f"{cause}: it was assigned phase {session.phase}")
-        self._occupy(session, slot)
+        """Also corrects a guess, or the driver's own earlier word."""
+        self._parking.confirm(session := self._session(session_id), known_slot(self.site, typed))
         return session
 
     def change(
@@ -175,14 +161,29 @@ class Controller:
         return session
 
     def end(self, session_id: str) -> Session:
-        return self._close(self._session(session_id), "ended")
+        return self._parking.close(self._session(session_id), "ended")
 
-    def identify(self, session_id: str, driver: str | None, *, by_card: bool = False) -> Session:
-        """Says whose an open session is, as when a card is shown after the cable went in."""
-        session = self._session(session_id)
-        session.driver, session.driver_by_card = driver, by_card
+    def identify(self, session_id: str, driver: str) -> Session:
+        """Says who made an open request."""
+        (session := self._session(session_id)).asked_by = driver
         self.planner.expect(self.state, session)
         return session
+
+    def move_to(self, session_id: str, driver: str) -> Session:
+        """An operator's word on who pays for a charge, open or ended."""
+        session = self._books.session(session_id)
+        if session.plugged_at is None:
+            raise Conflict("driver", "this session has no charge to move")
+        session.moved_to = driver
+        self._books.store_if_closed(session)
+        if session.ended_at is None:
+            self.planner.expect(self.state, session)
+        return session
+
+    def forget_driver(self, driver: str) -> None:
+        for session in (*self.journal.closed, *self.state.sessions.values()):
+            if ownership.forget(session, driver) and session.ended_at is None:
+                self.planner.expect(self.state, session)
 
     # Meters and chargers
 
@@ -190,26 +191,55 @@ class Controller:
         """Takes all the readings, or none if one is invalid. A session may have ended."""
         self._books.record(batch)
 
-    def start_transaction(self, session_id: str, *, adopted: bool = False) -> None:
-        """A charger lets the car draw from now on; or has done so unseen, if `adopted`."""
-        self._restart_count(self._session(session_id), waiting=False, keep_estimate=adopted)
+    def start_transaction(
+        self,
+        new_id: str,
+        slot_id: str,
+        *,
+        holder: str | None = None,
+        since: float | None = None,
+        adopted: bool = False,
+        another_car: bool = False,
+    ) -> Session:
+        """A charger lets a car draw, now or `since` an earlier moment; unseen so far if `adopted`.
+
+        Gives the session that has the charge, which is a new one where nobody has asked.
+        """
+        at, slot = min(since or math.inf, self.state.now), self.site.slots[slot_id]
+        session = self._parking.begin_charge(new_id, slot, holder, at, another_car=another_car)
+        if not (session.has_started or session.delivered_kwh) and at < (session.plugged_at or at):
+            session.plugged_at, session.meter = at, None
+            session.arrival = min(session.arrival, at)
+        self._restart_count(session, at, waiting=False, keep_estimate=adopted)
+        session.has_started = True
+        return session
+
+    def show_card(self, new_id: str, session_id: str, holder: str) -> Session:
+        """For a card that comes after its transaction's start. Its holder gets the charge."""
+        return self._parking.take_card(new_id, self._session(session_id), holder)
+
+    def release(self, session_id: str) -> None:
+        """For a confirmed slot whose charger goes on saying that it has no car."""
+        self._parking.release(self._session(session_id))
+
+    def set_charger_offline(self, session_id: str, offline: bool) -> None:
+        self._session(session_id).charger_offline = offline
 
     def await_transaction(self, session_id: str) -> None:
         """The car is plugged in, but its charger runs no transaction, so nothing flows."""
         if not (session := self._session(session_id)).awaiting_start:
-            self._restart_count(session, waiting=True, keep_estimate=False)
+            self._restart_count(session, self.state.now, waiting=True, keep_estimate=False)
 
     def reopen(self, session_id: str, since_the_end: Sequence[MeterReading]) -> None:
         """Takes back an end that a charger told of in error."""
         session = self._books.session(session_id)
-        other = places.session_at(self.state, session.slot)
-        if session.state != "ended" or (other and other.state == "plugged"):
+        if session.state != "ended" or places.car_at(self.state, session.slot):
             raise Conflict("session", f"{session.id} cannot go on in {session.slot!r}")
         self.journal.closed[:] = [closed for closed in self.journal.closed if closed is not session]
         session.state, session.ended_at, session.switched_at = "plugged", None, None
         self.state.sessions[session.id] = session
         self.planner.expect(self.state, session)
-        self._move_holder(self.site.slots[session.slot])
+        self._parking.move_holders(self.site.slots[session.slot])
         self.record_readings(since_the_end)
         if session.meter:  # what it drew meanwhile, with no offer, was no overdraw
             session.compliance = None
@@ -220,6 +250,7 @@ class Controller:
         state, before = self.state, self.state.charger_slots
         state.charger_slots = tuple(sorted(self.site.slots.keys() & slot_ids))
         for session in state.sessions.values() if state.charger_slots != before else ():
+            session.charger_offline &= session.slot in state.charger_slots
             if session.awaiting_start and session.slot not in state.charger_slots:
                 session.awaiting_start, session.switched_at = False, None
                 session.meter = session.meter and replace(session.meter, offsets_kwh=(0.0,))
@@ -254,11 +285,11 @@ class Controller:
         """Prices for a time that has passed correct the cost of what was charged then."""
         state, before = self.state, replace(self.state)
         prices.set_prices(state, spans)
-        since = max(
-            min((span.start for span in spans), default=math.inf), state.prices_forgotten_until
-        )
-        if since < state.now:
-            self._books.reprice(before, since)
+        since = min((span.start for span in spans), default=math.inf)
+        until = min(max((span.until for span in spans), default=0), state.now)
+        if (since := max(since, state.prices_forgotten_until)) < until:
+            self._books.reprice(before, since, until)
+        prices.expire(state, self.journal)
 
     def report_site_load(
         self,
@@ -303,7 +334,7 @@ class Controller:
         causes = {*self.state.outages.pop(slot_id, ())} - {by} | ({by} if out else set())
         if causes:
             self.state.outages[slot_id] = tuple(sorted(causes))
-            self._move_holder(self.site.slots[slot_id])
+            self._parking.move_holders(self.site.slots[slot_id])
         return slot_id
 
     def pin_slots(
@@ -320,72 +351,24 @@ class Controller:
     def _books(self) -> Books:
         return Books(self.site, self.state, self.journal, self._archive)
 
+    @property
+    def _parking(self) -> Parking:
+        return Parking(self.planner, self.state, self.journal, self._books)
+
     def _session(self, session_id: str) -> Session:
         if session_id not in self.state.sessions:
             raise NotFound("session", f"there is no open session {session_id!r}")
         return self.state.sessions[session_id]
 
-    def _restart_count(self, session: Session, *, waiting: bool, keep_estimate: bool) -> None:
+    def _restart_count(
+        self, session: Session, at: float, *, waiting: bool, keep_estimate: bool
+    ) -> None:
         if session.state != "plugged":
             raise Conflict("session", f"{session.id} is not plugged in")
-        self._books.restart_count(session, keep_estimate=keep_estimate)
+        self._books.restart_count(session, at, keep_estimate=keep_estimate)
         if session.awaiting_start and not waiting:
             session.switched_at = None  # the wait was the charger's, and costs the car no turn
         session.awaiting_start = waiting
-
-    def _open_to(self, session: Session, slot_id: str) -> Slot:
-        """A slot with no other session, or with a charge that this driver's own car began."""
-        if slot_id in self.state.outages:
-            raise Conflict("slot", f"{slot_id!r} is out of service")
-        other = places.session_at(self.state, slot_id)
-        if other and other.plugged_at is not None:
-            arrived_at = min(session.arrival, self.state.now)
-            own = other.unclaimed and other.plugged_at >= arrived_at - _CLAIM_WITHIN_S
-            if not own or session.unclaimed or other.driver not in (None, session.driver):
-                raise Conflict("slot", f"{slot_id!r} is occupied")
-        return self.site.slots[slot_id]
-
-    def _occupy(self, session: Session, slot: Slot) -> None:
-        now, other = self.state.now, places.session_at(self.state, slot.id)
-        if session.slot and slot.phase != session.phase:
-            session.reason = "The driver chose another phase."
-        session.state, session.phase, session.slot = "plugged", slot.phase, slot.id
-        session.plugged_at, session.hold_until = now, None
-        if other and other is not session and other.state == "plugged":
-            admission.hand_over(other, session)
-            self._close(other, "expired")
-        else:
-            session.awaiting_start = slot.id in self.state.charger_slots
-        session.arrival = min(session.arrival, session.plugged_at)
-        self._move_holder(slot)
-
-    def _move_holder(self, lost: Slot) -> None:
-        """Finds another place for the driver who was sent to a slot that is no longer free."""
-        state = self.state
-        holders = [
-            s for s in state.sessions.values() if s.slot == lost.id and s.state == "assigned"
-        ]
-        for holder in holders:
-            free = places.unheld_slots(self.site, state)
-            if same_phase := [slot for slot in free if slot.phase == lost.phase]:
-                holder.slot = min(same_phase, key=lambda slot: places.likeness(slot, lost)).id
-            elif free:
-                del state.sessions[holder.id]
-                holder.slot = ""
-                self.planner.place(state, self.journal, [holder], free)
-                state.sessions[holder.id] = holder
-            else:
-                holder.reason = "The last free place was lost before this car plugged in."
-                self._close(holder, "expired")
-
-    def _close(self, session: Session, outcome: SessionState, at: float | None = None) -> Session:
-        del self.state.sessions[session.id]
-        accounting.set_setpoint(session, 0.0, self.state.now)
-        session.state, session.ended_at = outcome, at or self.state.now
-        session.hold_until = session.compliance = session.expectation = session.sample = None
-        session.awaiting_start = False
-        self.journal.closed.append(session)
-        return session
 
     def _has_unplanned_car(self) -> bool:
         """True when a car that still wants energy has outstayed its plan."""
@@ -405,9 +388,10 @@ class Controller:
         state, self._woken = self.state, True
         for session in list(state.sessions.values()):
             if session.hold_until is not None and session.hold_until <= state.now:
-                self._close(session, "expired", session.hold_until)
+                self._parking.close(session, "expired", session.hold_until)
             elif session.meter:
                 readings.follow_time(self.site, state, session)
         limits.expire(state)
-        prices.expire(state)
+        self._parking.follow_bookings()
+        prices.expire(state, self.journal)
         reports.ease(state)

@@ -6,7 +6,7 @@ from typing import Literal
 
 from app.control.beliefs.building import Amps
 from app.control.sessions.session import Session
-from app.control.state import LoadQuarter
+from app.control.state import LoadQuarter, PriceSpan
 from app.site.errors import UserError
 from app.site.model import Site, Slot
 from app.site.spec import Phase
@@ -97,3 +97,5 @@ class Journal:
     load_quarters: list[tuple[str, LoadQuarter]] = field(default_factory=list)  # with the circuit
     # Energy booked, by the start of its quarter-hour and the slot's phase. Add it to earlier ones.
     phase_kwh: dict[int, dict[Phase, float]] = field(default_factory=dict)
+    charge_kwh: dict[str, dict[int, float]] = field(default_factory=dict)  # likewise, by charge
+    past_prices: list[PriceSpan] = field(default_factory=list)  # that have left the state

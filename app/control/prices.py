@@ -1,38 +1,47 @@
 """The price of energy over time: posted prices where there are any, else the site's tariff."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from app.control.errors import Conflict, Invalid
+from app.control.events import Journal
 from app.control.sessions.admission import check_range
 from app.control.state import PriceSpan, SiteState
 from app.planning.problem import Floats
 from app.site.model import Site
 from app.site.spec import MAX_PRICE_PER_KWH
+from app.site.tariff import Tariff
 
 MAX_PRICE_SPANS = 5000
-_PAST_PRICES_KEPT_S = 86_400  # for readings that come late
+KEPT_IN_STATE_S = 86_400  # after their end; older ones are looked up when a reading comes late
 
 
-def set_prices(state: SiteState, spans: Sequence[PriceSpan]) -> None:
+def check(spans: Sequence[PriceSpan]) -> None:
     for index, span in enumerate(spans):
         check_range(f"prices.{index}.per_kwh", span.per_kwh, -MAX_PRICE_PER_KWH, MAX_PRICE_PER_KWH)
         if not span.until > span.start:
             raise Invalid(f"prices.{index}.until", "must be later than from")
+
+
+def set_prices(state: SiteState, spans: Sequence[PriceSpan]) -> None:
+    check(spans)
     prices = overlaid(state.prices, spans)
-    if len(prices) > MAX_PRICE_SPANS:
+    if len(prices) - _count_old(prices, state.now) > MAX_PRICE_SPANS:
         raise Conflict("prices", f"a site holds {MAX_PRICE_SPANS} prices at most")
     state.prices = prices
 
 
-def expire(state: SiteState) -> None:
-    oldest = state.now - _PAST_PRICES_KEPT_S
-    if gone := bisect_left(state.prices, oldest, key=lambda span: span.until):
-        forgotten_until = max(state.prices_forgotten_until, state.prices[gone - 1].until)
-        state.prices, state.prices_forgotten_until = state.prices[gone:], forgotten_until
+def expire(state: SiteState, journal: Journal) -> None:
+    if gone := _count_old(state.prices, state.now):
+        journal.past_prices += state.prices[:gone]
+        state.prices = state.prices[gone:]
+
+
+def _count_old(spans: Sequence[PriceSpan], now: float) -> int:
+    return bisect_right(spans, now - KEPT_IN_STATE_S, key=lambda span: span.until)
 
 
 def overlaid(spans: Iterable[PriceSpan], newer: Iterable[PriceSpan]) -> tuple[PriceSpan, ...]:
@@ -51,6 +60,12 @@ def overlaid(spans: Iterable[PriceSpan], newer: Iterable[PriceSpan]) -> tuple[Pr
 
 
 def price_changes(site: Site, state: SiteState, start: float, end: float) -> tuple[Floats, Floats]:
+    return changes_under(site.tariff, state.prices, start, end)
+
+
+def changes_under(
+    tariff: Tariff | None, posted: Sequence[PriceSpan], start: float, end: float
+) -> tuple[Floats, Floats]:
     """The moments from `start` to before `end` at which the price changes, and each new price.
 
     A time with neither a posted price nor a tariff has NaN.
@@ -59,10 +74,10 @@ def price_changes(site: Site, state: SiteState, start: float, end: float) -> tup
 
     def from_tariff(since: float, until: float) -> None:
         if since < until or not changes:
-            changes.extend(site.tariff.changes(since, until) if site.tariff else [(since, np.nan)])
+            changes.extend(tariff.changes(since, until) if tariff else [(since, np.nan)])
 
     reached = start
-    for span in state.prices[bisect_right(state.prices, start, key=lambda span: span.until) :]:
+    for span in posted[bisect_right(posted, start, key=lambda span: span.until) :]:
         if span.start >= end:
             break
         if span.start > reached:

@@ -41,6 +41,11 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
     end = session.ended_at or now
     at = min(now if reading.at is None else reading.at, end)
     known = session.meter = _meter(session)
+    if reading.context == "end":  # its message may have waited, and it outranks any sample
+        at = max(at, known.last.at)
+        session.ended_at = session.ended_at and min(
+            session.ended_at, max(at, session.plugged_at or at)
+        )
     if session.ended_at is None and reading.amps and at >= known.last.at:
         reading = _with_amps(site, session, reading, at)
     if reading.elapsed_s is not None and reading.context == "begin":
@@ -61,19 +66,23 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
         known = meter.with_value(known, shown, session.offered, rated_kw, final=final)
     before, session.meter = session.meter, known
     if session.ended_at is not None or reading.context == "begin" or at < known.last.at:
-        return
+        return None
+    if at < now - _CLOCKS_DIFFER_S and not session.offered.kwh(known.start.at, at):
+        return watch_from(session, known.last)  # it charged out of our reach, under no offer
     # A new offset rests on an estimate, which says nothing about the car.
     if set(known.offsets_kwh) - {*before.offsets_kwh, -known.start.energy_kwh} or (
         known.start != before.start
     ):
         watch_from(session, known.last)
-    _watch(site, session, reading, Reading(at, known.last.energy_kwh), before)
+    return _watch(site, session, reading, Reading(at, known.last.energy_kwh), before)
 
 
-def restart_count(session: Session, now: float, *, keep_estimate: bool) -> None:
+def restart_count(session: Session, at: float, *, keep_estimate: bool) -> None:
     """A charger's transaction begins or is awaited. What was only assumed may be taken back."""
     known = _meter(session)
-    start = Reading(now, session.delivered_kwh if keep_estimate else known.last.energy_kwh)
+    start = Reading(
+        max(at, known.last.at), session.delivered_kwh if keep_estimate else known.last.energy_kwh
+    )
     session.meter, session.sample = meter.restarted(known, start), None
     watch_from(session, start)
     if session.uptake:

@@ -10,6 +10,7 @@ from app.control.prices import price_at
 from app.control.sessions import places
 from app.control.sessions.session import Session
 from app.control.state import SiteState
+from app.site.model import Slot
 
 _TRIAL = "suggestion"
 
@@ -23,13 +24,12 @@ def suggest(
     outlook = views.progress(site, trial, session)
     alternatives = []
     if explain:
-        open_phases = {slot.phase for slot in places.unheld_slots(site, state)} | {session.phase}
+        free = places.unheld_slots(site, state, places.stay_of(site, session, state.now))
+        open_phases = {slot.phase for slot in free} | {session.phase}
         for phase in (phase for phase in site.phases if phase in open_phases):
             other = (trial, session)
             if phase != session.phase:
-                other = _tried(
-                    planner, _only_on(planner, state, phase), replace(request, slot=None)
-                )
+                other = _tried(planner, _only_on(state, free, phase), replace(request, slot=None))
             alternatives.append(_alternative(planner, *other))
     return Suggestion(
         session.phase,
@@ -52,9 +52,9 @@ def _tried(planner: Planner, state: SiteState, request: Arrival) -> tuple[SiteSt
     return state, session
 
 
-def _only_on(planner: Planner, state: SiteState, phase: str) -> SiteState:
+def _only_on(state: SiteState, free: list[Slot], phase: str) -> SiteState:
     narrowed = state.copy()
-    for slot in places.unheld_slots(planner.site, state):
+    for slot in free:
         if slot.phase != phase:
             narrowed.outages[slot.id] = ("operator",)
     return narrowed

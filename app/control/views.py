@@ -23,6 +23,7 @@ Activity = Literal[
     "not_drawing",  # offered power, but it takes none
     "waiting",  # offered none; `held_back` tells why
     "waiting_for_charger",  # plugged in, but its charger has started no transaction
+    "charger_offline",  # what flows is unknown
     "out_of_service",
     "closed",
 ]
@@ -89,8 +90,19 @@ def progress(site: Site, state: SiteState, session: Session, now: float | None =
         cost,
         planned_kwh,
         round(shortfall_kwh, 9),
-        ready_at,
+        None if session.charger_offline else ready_at,
     )
+
+
+def measured_kw(site: Site, session: Session) -> float | None:
+    """The last sample's draw, or else the mean between the last two readings."""
+    if session.sample:
+        return round(session.sample.amps * phases.per_amp_kw(site, session), 6)
+    if not (session.measured and session.meter and len(session.meter.readings) > 1):
+        return None
+    before, last = session.meter.readings[-2:]
+    hours = (last.at - before.at) / 3600
+    return round((last.energy_kwh - before.energy_kwh) / hours, 6) if hours > 0 else None
 
 
 def estimated_cost(site: Site, state: SiteState, session: Session) -> float | None:
@@ -184,7 +196,9 @@ def _spans(
 ) -> list[tuple[float, float, float]]:
     """(from, until, kW) of what a car is planned to draw. Those that are past end too early."""
     if car := state.plan.cars.get(session.id):
-        start, end, edges = max(car.start, state.now), min(car.end, by), state.plan.edges
+        # A driver on the way loses nothing, since plugging in makes a new plan.
+        start = car.start if session.state == "assigned" else max(car.start, state.now)
+        end, edges = min(car.end, by), state.plan.edges
         return [
             (max(since * site.step_s, start), min(until * site.step_s, end), kw * car.taken)
             for since, until, kw in zip(edges, edges[1:], car.kw, strict=False)
@@ -205,6 +219,9 @@ def _solar_share(site: Site, state: SiteState) -> float:
 def _status(state: SiteState, session: Session, delivered_kwh: float) -> Activity:
     if session.state != "plugged":
         return "awaited" if session.state == "assigned" else "closed"
+    measured = session.measured
+    if session.charger_offline and not (measured and measured.energy_kwh >= session.ceiling_kwh):
+        return "charger_offline"
     if not session.wants_energy or delivered_kwh >= session.ceiling_kwh:
         return "complete"
     if session.slot in state.outages:

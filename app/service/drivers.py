@@ -1,11 +1,14 @@
 """Making, changing and erasing drivers. Each function is an action for `Service.write`."""
 
+import json
 import secrets
 from collections.abc import Sequence
 
 from app.control.card_numbers import card_key
-from app.control.errors import Barred, Conflict, NotFound
+from app.control.errors import Barred, Conflict, Invalid, NotFound
+from app.control.sessions.session import Session
 from app.service.keys import digest
+from app.service.site_editor import OtherVersion
 from app.service.unit_of_work import Work
 from app.store import (
     back_end_cards,
@@ -27,11 +30,16 @@ def put(
     cards: Sequence[str],
     blocked: bool,
     only_if_new: bool,
+    based_on: str | None = None,
 ) -> Driver:
+    """`based_on` is the `version` that the caller has read, or `*` for any."""
     connection, site_id = work.connection, work.controller.site.id
     before = drivers.by_id(connection, site_id, driver_id)
     if only_if_new and before:
         raise Conflict("id", "there is such a driver already")
+    if based_on and not (before and based_on in ("*", version(before))):
+        cause = "someone else has changed this driver" if before else "this driver was erased"
+        raise OtherVersion("If-Match", f"{cause}, so nothing was saved; open the driver again")
     _check_free(work, driver_id, cards)
     drivers.note_seen(connection, site_id, [driver_id], work.controller.state.now)
     drivers.take_cards(connection, site_id, driver_id)
@@ -41,6 +49,17 @@ def put(
     taken_off = {*map(card_key, before.cards if before else ())} - {*map(card_key, cards)}
     charger_frames.erase_cards(connection, site_id, taken_off)
     return _found(work, driver_id)
+
+
+def version(driver: Driver) -> str:
+    """Changes with what an operator can set, and not with a visit."""
+    return digest(json.dumps([driver.name, driver.cards, driver.blocked])).hex()[:16]
+
+
+def move_charge(work: Work, session_id: str, driver_id: str) -> Session:
+    if drivers.by_id(work.connection, work.controller.site.id, driver_id) is None:
+        raise Invalid("driver", "there is no such driver; make them first")
+    return work.controller.move_to(session_id, driver_id)
 
 
 def give_cards(work: Work, driver_id: str, cards: Sequence[str]) -> Driver:
@@ -69,12 +88,7 @@ def erase(work: Work, driver_id: str) -> None:
     past_visits.erase(connection, site_id, driver_id)
     sessions.disown(connection, site_id, driver_id)
     webhook_deliveries.disown(connection, site_id, driver_id)
-    for session in controller.journal.closed:
-        if session.driver == driver_id:
-            session.driver = None
-    for session in controller.state.sessions.values():
-        if session.driver == driver_id:
-            controller.identify(session.id, None)
+    controller.forget_driver(driver_id)
 
 
 def by_phone(work: Work, phone: str, *, make: bool) -> str | None:

@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 from app.control.errors import Invalid, NotFound
 from app.control.events import Arrival
+from app.control.ledger import quarters
+from app.control.ledger.quarters import Quarter
 from app.control.sessions.session import Session
 from app.service import drivers
 from app.service.keys import TOKEN_PREFIX, digest
@@ -21,7 +23,7 @@ from app.service.service import Service
 from app.service.snapshot import Snapshot
 from app.service.unit_of_work import Work
 from app.site.spec import Phase
-from app.store import energy, sessions
+from app.store import energy, ledger, sessions
 from app.store.sessions import Credentials, Position, SessionFilter
 
 __all__ = [
@@ -30,10 +32,10 @@ __all__ = [
     "Page",
     "Retry",
     "SessionFilter",
-    "amend_closed",
     "closed_session",
     "every_session",
     "find_session",
+    "ledger_of",
     "list_sessions",
     "open_session",
     "phase_energy",
@@ -41,6 +43,7 @@ __all__ = [
 
 _CURSOR = struct.Struct(">dq")
 _EXPORT_PAGE = 500
+_LEDGER_READS = 3
 
 
 @dataclass(frozen=True)
@@ -98,11 +101,6 @@ def closed_session(work: Work, session_id: str) -> Session | None:
     return session if session and session.ended_at is not None else None
 
 
-def amend_closed(work: Work, session: Session) -> None:
-    """Within an action: stores a change to a session that `closed_session` gave."""
-    sessions.save(work.connection, work.controller.site.id, [session], {})
-
-
 async def find_session(service: Service, session_id: str, site_id: str | None = None) -> Found:
     """A session, open or closed, on `site_id` or else on any site that is served here."""
     likely = site_id or (next(iter(service.sites)) if len(service.sites) == 1 else None)
@@ -120,6 +118,19 @@ async def find_session(service: Service, session_id: str, site_id: str | None = 
         if session := _current(snapshot, stored.session):
             return Found(session, snapshot)
     raise NotFound("id", "there is no such session")
+
+
+async def ledger_of(service: Service, session_id: str, site_id: str | None) -> list[Quarter]:
+    for _ in range(_LEDGER_READS):  # again if a write has filed or corrected some of it meanwhile
+        session, snapshot = await find_session(service, session_id, site_id)
+        key = session.charge_id or ""
+        filed = await service.query(
+            partial(ledger.of_charges, site_id=snapshot.site.id, charges=[key])
+        )
+        found = quarters.marked(session, filed.get(key, {}), snapshot.state.now)
+        if math.isclose(sum(x.energy_kwh for x in found), session.delivered_kwh, abs_tol=1e-6):
+            break
+    return found
 
 
 async def list_sessions(

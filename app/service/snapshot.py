@@ -13,6 +13,9 @@ from app.store.site_states import PartRevisions
 _RUNNING_FIGURES = {
     "delivered_kwh",
     "cost",
+    "charge_id",
+    "charges",
+    "unfiled_kwh",
     "solar_kwh",
     "sample",
     "offers",

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from app.control.controller import Controller
 from app.control.learning.history import past_visit
 from app.control.planner import Planner
-from app.service import metrics
+from app.service import metrics, tariff_history
 from app.service.announcer import Announcer, StoreEvents
 from app.service.clock import Clock
 from app.service.site_cache import SiteCache, spec_of
@@ -19,7 +19,16 @@ from app.service.snapshot import Snapshot, looks_the_same, same_state
 from app.service.stored_archive import StoredArchive
 from app.service.stored_history import StoredHistory
 from app.site.model import Site
-from app.store import energy, load_quarters, past_visits, sessions, site_states, sites
+from app.store import (
+    energy,
+    ledger,
+    load_quarters,
+    past_visits,
+    price_history,
+    sessions,
+    site_states,
+    sites,
+)
 from app.store.database import Database
 from app.store.notifications import Notifications
 from app.store.revisions import Instant
@@ -60,6 +69,7 @@ class SiteWriter:
         self._history = StoredHistory(database, cache.site_id)
         self._planner = Planner(cache.latest.site, history=self._history)
         self._announcer = Announcer(store_events)
+        self._tariffs = tariff_history.TariffHistory()
         self._planner_in_use = threading.Lock()  # a preview has no lock in the database
 
     def write(self, action: Callable[[Work], T], *, urgent: bool = True) -> Written[T]:
@@ -117,7 +127,10 @@ class SiteWriter:
     ) -> Controller:
         """On a copy of the state."""
         self._history.connection = connection
-        archive = StoredArchive(connection, snapshot.site.id) if connection else None
+        archive = None
+        if connection:
+            past = self._tariffs.before(connection, snapshot.site, snapshot.state.now)
+            archive = StoredArchive(connection, snapshot.site.id, past)
         controller = Controller(self.planner(snapshot.site), snapshot.state.copy(), archive)
         self._clock.bring_up_to_now(controller)
         return controller
@@ -134,6 +147,7 @@ class SiteWriter:
         site, state, journal = controller.site, controller.state, controller.journal
         same_site = site.spec is before.site.spec
         changed = not same_site or bool(journal.closed) or work.wake_followers
+        price_history.add_prices(connection, site.id, journal.past_prices)
         if not changed and same_state(before.state, state):
             return before
         changed = changed or not looks_the_same(site, before.state, state)
@@ -161,7 +175,10 @@ class SiteWriter:
         visits = {s.id: visit for s in journal.closed if (visit := past_visit(site, s))}
         past_visits.save(connection, site.id, visits)
         energy.add(connection, site.id, journal.phase_kwh)
+        ledger.add(connection, site.id, journal.charge_kwh)
         load_quarters.save(connection, site.id, journal.load_quarters)
+        if not same_site:
+            tariff_history.note_edit(connection, before.site, site, state.now)
         return after
 
     def _committed(self, before: Snapshot, after: Snapshot, work: Work, locked_at: Instant) -> None:

@@ -14,7 +14,14 @@ from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, MetaData, Table, exists, func, select, text
 
 from app.site.errors import UserError
-from app.store import back_end_cards, chargers, schema, upstream_messages  # noqa: F401  (their tables)
+from app.store import (  # noqa: F401  (some only for their tables)
+    back_end_cards,
+    chargers,
+    ledger,
+    price_history,
+    schema,
+    upstream_messages,
+)
 from app.store.database import REPLICA_NAME, Database, cause_of, driver_of, other_clients
 from app.store.tables import metadata
 

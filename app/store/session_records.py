@@ -14,7 +14,13 @@ from app.store.json_layout import ListOf, Record, as_json
 
 
 def _upgrade_session(session: dict[str, Any]) -> None:
-    """Release 0.1.0 kept a session's last `reading`, and a cap on its rate as `appetite`."""
+    """Release 0.1.0 kept a session's last `reading`, and a cap on its rate as `appetite`.
+
+    Up to revision 0009, a session kept its `driver`, and not the evidence.
+    """
+    if "asked_by" not in session:
+        by_card = session.get("driver_by_card")
+        session["card_holder" if by_card else "asked_by"] = session.get("driver")
     if "earliest_claim" not in session and not session.get("departure_guessed"):
         session["earliest_claim"] = session["departure"]
     if reading := session.get("reading"):
@@ -52,8 +58,9 @@ SESSION = Record(
     priority reason hold_until plugged_at ended_at delivered_kwh cost setpoint_kw switched_at
     offers unclaimed awaiting_start corrected_kwh meter uptake compliance phases max_a
     phases_in_use phases_seen one_line switching_to lines_chosen line_switches line_switched_at
-    switching_failed driver reference driver_by_card earliest_claim expectation solar_kwh sample
-    cap_a
+    switching_failed reference earliest_claim expectation solar_kwh sample cap_a
+    asked_by card_holder moved_to guessed has_started charger_offline
+    charges charge_id unfiled_kwh currency
     """,
     nested={
         "meter": _METER,

@@ -1,9 +1,10 @@
 """Sessions by id, token and filter."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
+import orjson
 from sqlalchemy import (
     JSON,
     Boolean,
@@ -11,6 +12,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Double,
+    Text,
     bindparam,
     delete,
     false,
@@ -22,6 +24,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import insert
 
+from app.control.sessions import ownership
 from app.control.sessions.session import Session, SessionState
 from app.site.spec import Phase
 from app.store.database import storable
@@ -56,6 +59,7 @@ class Stored(NamedTuple):
 class DriverSum(NamedTuple):
     driver: str | None
     name: str | None
+    currency: str | None
     sessions: int
     energy_kwh: float
     cost: float
@@ -69,17 +73,19 @@ class Amounts(NamedTuple):
     energy_guessed: bool
     delivered_kwh: float
     cost: float
+    currency: str | None
 
 
 # Decimal sums, so that the order of the rows changes no digit
 _SUMS = text(
     """
-    SELECT driver, name, count(*), sum(delivered_kwh)::float8, sum(cost)::float8
+    SELECT driver, name, currency, count(*), sum(delivered_kwh)::float8, sum(cost)::float8
     FROM sessions
-        CROSS JOIN json_to_record(record::json) AS kept (delivered_kwh numeric, cost numeric)
+        CROSS JOIN json_to_record(record::json)
+            AS kept (delivered_kwh numeric, cost numeric, currency text)
         LEFT JOIN drivers ON (drivers.site, drivers.id) = (sessions.site, driver)
     WHERE sessions.site = :site AND ended_at >= :since AND ended_at < :until AND slot IS NOT NULL
-    GROUP BY driver, name ORDER BY driver
+    GROUP BY driver, name, currency ORDER BY driver, currency
     """
 )
 _KEPT_CURRENT = ("state", "slot", "phase", "arrival", "ended_at", "driver", "record")
@@ -101,6 +107,7 @@ _KEPT = (
         Column("energy_guessed", Boolean),
         Column("delivered_kwh", Double),
         Column("cost", Double),
+        Column("currency", Text),
     )
     .render_derived(with_types=True)
 )
@@ -178,14 +185,18 @@ def amounts(connection: Connection, site_id: str, only: SessionFilter) -> list[A
     return list(map(Amounts._make, connection.execute(query)))
 
 
-def ended_between(
+def closed_between(
     connection: Connection, site_id: str, since: float, until: float
 ) -> list[Session]:
-    """In the order in which they ended."""
+    """Those that were there at some moment of that time, in the order in which they ended."""
     column = sessions.c
     query = select(column.record).order_by(column.ended_at, column.number)
-    query = query.where(column.site == site_id, column.ended_at >= since, column.ended_at < until)
+    query = query.where(column.site == site_id, column.ended_at >= since, column.arrival < until)
     return [decode_session(record) for record in connection.scalars(query)]
+
+
+def first_arrival(connection: Connection, site_id: str) -> float | None:
+    return connection.scalar(select(func.min(sessions.c.arrival)).where(sessions.c.site == site_id))
 
 
 def by_driver(connection: Connection, site_id: str, since: float, until: float) -> list[DriverSum]:
@@ -195,12 +206,12 @@ def by_driver(connection: Connection, site_id: str, since: float, until: float) 
 
 
 def disown(connection: Connection, site_id: str, driver: str) -> None:
-    """Takes a driver off their sessions, with what was expected of them."""
-    theirs = select(sessions.c.record).where(
-        sessions.c.site == site_id, sessions.c.driver == driver
-    )
-    found = map(decode_session, connection.scalars(theirs).all())
-    save(connection, site_id, [replace(s, driver=None, expectation=None) for s in found], {})
+    """Takes a driver off their sessions, also those that were moved to another."""
+    named = f":{orjson.dumps(driver).decode()}"
+    theirs = (sessions.c.driver == driver) | sessions.c.record.contains(named, autoescape=True)
+    stored = connection.scalars(select(sessions.c.record).where(sessions.c.site == site_id, theirs))
+    found = map(decode_session, stored.all())
+    save(connection, site_id, [s for s in found if ownership.forget(s, driver)], {})
 
 
 def prune(connection: Connection, site_id: str, before: float, at_most: int) -> int:

@@ -104,7 +104,7 @@ def _slot_state(site: Site, state: SiteState, slot_id: str) -> SlotState:
         return "free"
     if session.state == "assigned":
         return "held"
-    if not session.unclaimed:
+    if not (session.unclaimed or session.guessed):
         return "occupied"
     needs_card = session.awaiting_start and site.spec.access == "known_cards"
     return "free" if needs_card else "self_started"

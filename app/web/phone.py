@@ -69,8 +69,8 @@ async def remember_phone(
 
     def remember(work: Work) -> None:
         session = work.controller.state.sessions.get(caller.id)
-        if session and session.driver is None:
-            work.controller.identify(session.id, actions.by_phone(work, phone, make=True))
+        if session and not session.driver and (own := actions.by_phone(work, phone, make=True)):
+            work.controller.identify(session.id, own)
 
     await service.submit(caller.site or "", remember, Sender(caller.id, session=caller.id))
     cookies.remember_phone(request, response, phone)

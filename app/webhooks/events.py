@@ -127,4 +127,4 @@ def _of_shortfall(snapshot: Snapshot, session: Session, known: OfSession) -> Ite
 
 def _is_corrected(earlier: Session, session: Session) -> bool:
     changes = session.delivered_kwh - earlier.delivered_kwh, session.cost - earlier.cost
-    return max(map(abs, changes)) >= _CORRECTED_BY
+    return max(map(abs, changes)) >= _CORRECTED_BY or session.moved_to != earlier.moved_to

@@ -92,5 +92,5 @@ def test_a_charger_that_starts_late_takes_back_the_assumed_energy():
     garage = Garage()
     car = garage.park(30, 8)
     garage.wait(minutes=10)
-    garage.do("start_transaction", car.id)
+    garage.do("start_transaction", "unused", car.slot)
     assert (car.delivered_kwh, car.setpoint_kw) == (0, FULL_KW)

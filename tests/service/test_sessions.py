@@ -10,7 +10,6 @@ from app.service.keys import SessionToken
 from app.service.sessions import (
     Retry,
     SessionFilter,
-    amend_closed,
     closed_session,
     every_session,
     find_session,
@@ -77,19 +76,6 @@ def test_sessions_are_found_open_and_closed_on_their_own_site(make_service):
         with pytest.raises(NotFound):
             asyncio.run(find_session(service, car, site))
     assert service.write("test", lambda work: closed_session(work, gone)).result is None
-
-
-def test_a_closed_session_can_be_amended(make_service):
-    service = make_service()
-    control(service, "end", car := park(service, "ab-1"))
-
-    def amend(work):
-        session = closed_session(work, car)
-        session.delivered_kwh = 1.5
-        amend_closed(work, session)
-
-    service.write("test", amend)
-    assert asyncio.run(find_session(service, car)).session.delivered_kwh == 1.5
 
 
 def test_lists_are_filtered_and_paged_latest_first(make_service):
@@ -214,5 +200,5 @@ def test_a_year_of_history_adds_no_rows_to_a_list_or_a_forecast(make_service, da
         for only in filters:
             assert sessions.page(connection, "test", SessionFilter(**only), None, 50)
         assert sessions.page(connection, "test", SessionFilter(), (long_ago, 0), 50)
-        assert sessions.ended_between(connection, "test", MONDAY_8AM - DAY, MONDAY_8AM)
+        assert sessions.closed_between(connection, "test", MONDAY_8AM - DAY, MONDAY_8AM)
         assert 150 <= rows_read(connection) - before < 400

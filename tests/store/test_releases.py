@@ -58,6 +58,10 @@ def check_session(session, old):
     """What release 0.1.0 knew of a car's draw has moved into the beliefs."""
     reading, appetite = old.pop("reading", None), old.pop("appetite", None)
     old.pop("watched_from", None)  # the watch starts again at the last reading
+    assert (session.driver, session.card_holder is not None) == (
+        old.pop("driver", None),
+        old.pop("driver_by_card", False),
+    )
     assert holds(plain(session), old)
     if reading:
         assert session.meter.last == session.uptake.since == (reading["at"], reading["energy_kwh"])

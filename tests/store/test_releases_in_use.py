@@ -27,13 +27,17 @@ BACKUPS = sorted(FOLDER.glob("*.backup"))
 SESSION_FACTS = (
     *("id", "state", "phase", "slot", "arrival", "departure", "energy_kwh", "max_kw", "priority"),
     *("departure_guessed", "energy_guessed", "plugged_at", "ended_at", "delivered_kwh", "cost"),
+    "currency",
 )
 
 
 def facts(address, answer):
     match address.partition("?")[0]:
         case "/sessions":
-            return [[session[name] for name in SESSION_FACTS] for session in answer["sessions"]]
+            return [
+                [session.get("driver"), *(session[name] for name in SESSION_FACTS)]
+                for session in answer["sessions"]
+            ]
         case "/slots":
             return [[slot["id"], slot["state"]] for slot in answer["slots"]]
         case "/chargers":
@@ -126,3 +130,24 @@ def test_two_spellings_of_a_card_that_two_drivers_hold_stay_theirs(make_database
         cards = ("de-ad-be-ef", "DEADBEEF", "DE:AD:BE:EF", "1a2b3c4d")
         holders = [drivers.by_card(connection, "homes", card) for card in cards]
     assert [holder and holder.id for holder in holders] == ["flat-2", "flat-3", None, "flat-1"]
+
+
+def test_stored_sessions_get_a_ledger_and_keep_their_currency(make_database, serve):
+    url = make_database(migrated=False)
+    with closing(Database(url)) as database, (FOLDER / "db8b029.backup").open("rb") as file:
+        restore_backup(database, file)
+    seen = json.loads((FOLDER / "db8b029.json").read_text())
+    http = serve(*seen["sites"], storage=["--database-url", url]).http
+    http.post("/clock", json={"to": minute(70)}).raise_for_status()
+    homes = http.get("/sites/homes").json()["file"]
+    homes["tariff"]["currency"] = "NOK"
+    http.put("/sites/homes", json=homes).raise_for_status()
+    assert holds(
+        http.get("/statements?site=homes").json(), seen["answers"]["/statements?site=homes"]
+    )
+    sessions = http.get("/sessions?site=homes").json()["sessions"]
+    assert {session["state"] for session in sessions} == {"plugged", "ended"}
+    for session in sessions:
+        quarters = http.get(f"/sessions/{session['id']}/ledger").json()["quarters"]
+        assert sum(x["energy_kwh"] for x in quarters) == pytest.approx(session["delivered_kwh"])
+        assert session["currency"] == "EUR"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from app.api.answers.sessions import currency
+from app.api.answers import costs
 from app.api.fields import Answer
 from app.control import views
 from app.service.snapshot import Snapshot
@@ -22,6 +22,8 @@ class SessionTotals(Answer):
     delivered_kwh: float
     cost: float
     currency: str | None
+    other_costs: dict[str, float]
+    """By currency, where the sessions have more than one. `cost` leaves them out."""
     demand_kwh: float
     """What drivers asked for, in the sessions that were plugged in and have ended. A session with
     `energy_guessed` asked for no amount."""
@@ -40,13 +42,18 @@ def totals(snapshot: Snapshot, stored: list[Amounts], now: float) -> SessionTota
     stated = [row for row in stored if row.closed and row.plugged and not row.energy_guessed]
     demand_kwh = _sum(row.energy_kwh for row in stated)
     met_kwh = _sum(min(row.delivered_kwh, row.energy_kwh) for row in stated)
+    used = [snapshot.state.sessions.get(row.id, row).currency for row in stored]
+    main = costs.main_currency(snapshot.site, used)
+    each = [(name, round(row.cost, _CSV_DIGITS)) for name, row in zip(used, rows, strict=True)]
+    cost, other_costs = costs.by_currency(main, each)
     return SessionTotals(
         site=snapshot.site.id,
         sessions=len(stored),
         open_sessions=sum(not row.closed for row in stored),
         delivered_kwh=_sum(row.delivered_kwh for row in rows),
-        cost=_sum(row.cost for row in rows),
-        currency=currency(snapshot.site),
+        cost=round(cost, _CSV_DIGITS),
+        currency=main,
+        other_costs={name: round(sum_, _CSV_DIGITS) for name, sum_ in other_costs.items()},
         demand_kwh=demand_kwh,
         demand_met_kwh=met_kwh,
         demand_met_percent=round(100 * met_kwh / demand_kwh, 2) if demand_kwh else None,

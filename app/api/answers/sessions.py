@@ -54,7 +54,9 @@ class Session(Answer):
     id: str
     site: str
     driver: str | None
-    """Null for a token's holder too, where a card told who it is."""
+    """Null for a token's holder too, where a card or an operator told who it is."""
+    confirmed: bool
+    """False until more than a guess says whose car it is. `plug-in` confirms or corrects one."""
     reference: str | None
     state: SessionState
     status: causes.Status
@@ -65,7 +67,7 @@ class Session(Answer):
     slots: list[str]
     """Every free slot on the phase, the best first. Empty once the session is over."""
     choices: list[Choice]
-    """Until it plugs in: the driver's own slot, then all others that they may take, best first."""
+    """Until it is `confirmed`: the driver's own slot, then all that they may take, best first."""
     slot: str | None
     """Where the car plugged in."""
     zone: str | None
@@ -87,6 +89,12 @@ class Session(Answer):
     plugged_at: Time | None
     ended_at: Time | None
     delivered_kwh: float
+    """The best estimate."""
+    measured_kwh: float | None
+    """What a meter last showed. Null with no meter, like the next two."""
+    measured_at: Time | None
+    measured_kw: float | None
+    """At `measured_at`. Null also once the session is over."""
     solar_kwh: float
     """Of that, solar energy that would otherwise have been exported."""
     solar_percent: float | None
@@ -119,6 +127,18 @@ class SessionPage(Answer):
     sessions: list[Session]
     """The latest arrival first."""
     next_cursor: str | None
+
+
+class LedgerQuarter(Answer):
+    start: Time
+    energy_kwh: float
+    measured: bool
+    """A meter has been read since. Otherwise it is an estimate, which a reading may correct."""
+
+
+class Ledger(Answer):
+    quarters: list[LedgerQuarter]
+    """Those with any energy, in order."""
 
 
 class Alternative(Answer):
@@ -157,19 +177,22 @@ def session(
     snapshot: Snapshot, kept: StoredSession, now: float | None = None, *, role: Role = "operator"
 ) -> Session:
     """`kept` is one of the snapshot's open sessions, or a closed one."""
-    if kept.driver_by_card and role != "operator":  # the card may not be the caller's
-        kept = replace(kept, driver=None, expectation=None)
+    is_hidden = role != "operator" and kept.driver != kept.asked_by  # the caller may be another
+    if is_hidden:
+        kept = replace(kept, expectation=None)
     site, site_state = snapshot.site, snapshot.state
     progress = views.progress(site, site_state, kept, now)
     is_open = kept.id in site_state.sessions
     held = _explainer(snapshot).held_back(kept, progress) if is_open else None
-    awaited = is_open and kept.state == "assigned"
+    measured = kept.measured
+    awaited = is_open and (kept.state == "assigned" or kept.guessed)
     # A closed session's slot may have left the site file since.
     slot = site.slots.get(kept.slot) if is_open or kept.plugged_at is not None else None
     return Session(
         id=kept.id,
         site=site.id,
-        driver=kept.driver,
+        driver=None if is_hidden else kept.driver,
+        confirmed=kept.confirmed,
         reference=kept.reference,
         state=kept.state,
         status=causes.status(progress.status, held),
@@ -193,6 +216,9 @@ def session(
         plugged_at=stamp(kept.plugged_at),
         ended_at=stamp(kept.ended_at),
         delivered_kwh=progress.delivered_kwh,
+        measured_kwh=measured.energy_kwh if measured else None,
+        measured_at=stamp(measured.at) if measured else None,
+        measured_kw=views.measured_kw(site, kept) if is_open else None,
         solar_kwh=progress.solar_kwh,
         solar_percent=solar_percent(progress.solar_kwh, progress.delivered_kwh),
         readings_set_aside=kept.meter.set_aside if kept.meter else 0,
@@ -204,7 +230,7 @@ def session(
         offered_on=phases.offered_on(kept),
         cost=progress.cost,
         price_per_kwh=price_at(site, site_state, now or site_state.now) if is_open else None,
-        currency=currency(site),
+        currency=kept.currency or currency(site),
         schedule=SessionSchedule(
             start=stamp(site.step_at(kept.ended_at or site_state.now) * site.step_s),
             step_minutes=site.spec.step_minutes,

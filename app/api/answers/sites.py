@@ -106,7 +106,9 @@ def settings(site: model.Site, *, with_circuits: bool) -> Site:
 
 def slots(site: model.Site, state: SiteState) -> SlotList:
     states = places.slot_states(site, state)
-    held = {session.slot for session in state.sessions.values() if session.state == "assigned"}
+    held = places.held_slots(site, state) - {
+        s.slot for s in state.sessions.values() if s.state == "plugged"
+    }
     return SlotList(
         site=site.id,
         places=len(places.unheld_slots(site, state)),

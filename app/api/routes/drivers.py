@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import Header, Path, Query
+from fastapi import Header, Path, Query, Response
 
 from app.api import bodies
 from app.api.auth import Operator, OperatorSiteId, ServiceDep, site_id_for
@@ -20,6 +20,9 @@ from app.store import drivers, past_visits
 router = keyed_router("drivers")
 
 Name = Annotated[Text, Path()]
+BasedOn = Annotated[
+    str | None, Header(description="The driver's `ETag`; 412 if they have changed or were erased")
+]
 OnlyIfNew = Annotated[str | None, Header(description="With `*`, 409 if the driver exists")]
 
 
@@ -32,6 +35,8 @@ class Driver(Answer):
     """The driver's page remembers them."""
     seen_at: Time
     """Their last arrival, or the last change to them. Retention counts from it."""
+    etag: str
+    """For `If-Match`, as in the header `ETag`."""
 
 
 class DriverPage(Answer):
@@ -70,25 +75,32 @@ async def get_drivers(
 
 
 @router.get("/drivers/{id:path}")
-async def get_driver(id: str, site_id: OperatorSiteId, service: ServiceDep) -> Driver:
+async def get_driver(
+    id: str, site_id: OperatorSiteId, service: ServiceDep, response: Response
+) -> Driver:
     """A driver."""
     if found := await service.query(partial(drivers.by_id, site_id=site_id, driver_id=id)):
-        return _shown(found)
+        return _shown(found, response)
     raise Problem(404, "id", "there is no such driver")
 
 
-@router.put("/drivers/{id:path}", responses=documented(409))
+@router.put("/drivers/{id:path}", responses=documented(409, 412))
 async def put_driver(
     id: Name,
     caller: Operator,
     site_id: OperatorSiteId,
     service: ServiceDep,
     body: bodies.DriverDetails,
+    response: Response,
     if_none_match: OnlyIfNew = None,
+    if_match: BasedOn = None,
 ) -> Driver:
     """Makes or replaces a driver. What was learned stays. 409 for another driver's card."""
-    action = partial(actions.put, driver_id=id, only_if_new=if_none_match == "*", **vars(body))
-    return _shown((await service.submit(site_id, action, Sender(caller.id))).result)
+    based_on = None if if_match is None else if_match.strip().removeprefix("W/").strip('"') or '""'
+    action = partial(
+        actions.put, driver_id=id, only_if_new=if_none_match == "*", based_on=based_on, **vars(body)
+    )
+    return _shown((await service.submit(site_id, action, Sender(caller.id))).result, response)
 
 
 @router.delete("/drivers/{id:path}", status_code=204)
@@ -138,5 +150,8 @@ async def add_history(
     return Imported(added=added, already_known=len(visits) - added)
 
 
-def _shown(driver: drivers.Driver) -> Driver:
-    return Driver(**vars(driver) | {"seen_at": stamp(driver.seen_at)})
+def _shown(driver: drivers.Driver, response: Response | None = None) -> Driver:
+    etag = f'"{actions.version(driver)}"'
+    if response:
+        response.headers["ETag"] = etag
+    return Driver(**vars(driver) | {"seen_at": stamp(driver.seen_at)}, etag=etag)

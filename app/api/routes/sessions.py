@@ -19,6 +19,7 @@ from app.api.auth import (
     site_for,
     site_id_for,
 )
+from app.api.fields import stamp
 from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
 from app.control import slot_names
@@ -27,7 +28,14 @@ from app.control.sessions.session import Session
 from app.control.suggestions import suggest
 from app.service import drivers
 from app.service.service import Service
-from app.service.sessions import Opened, Retry, closed_session, find_session, open_session
+from app.service.sessions import (
+    Opened,
+    Retry,
+    closed_session,
+    find_session,
+    ledger_of,
+    open_session,
+)
 from app.service.unit_of_work import Work
 from app.service.write_queue import Sender
 
@@ -126,48 +134,68 @@ async def get_session(id: str, caller: SessionHolder, service: ServiceDep) -> an
     return answers.session(snapshot, session, service.clock.now(), role=caller.role)
 
 
+@router.get("/sessions/{id}/ledger")
+async def get_ledger(id: str, caller: SessionHolder, service: ServiceDep) -> answers.Ledger:
+    """A session's energy by quarter-hour, as far as it is booked."""
+    found = await ledger_of(service, id, caller.site)
+    return answers.Ledger(
+        quarters=[answers.LedgerQuarter(**x._asdict() | {"start": stamp(x.start)}) for x in found]
+    )
+
+
 @router.post("/sessions/{id}/plug-in", responses=documented(409))
 async def plug_in(
     id: str, caller: SessionHolder, service: ServiceDep, body: bodies.PlugIn
 ) -> answers.Session:
-    """Starts charging. The answer is 409 when the slot is taken, or its phase is refused."""
-    return await _act(service, caller, id, lambda controller: controller.plug_in(id, body.slot))
+    """Says where the car is, which starts charging, and corrects a guess or an earlier slot.
+
+    The answer is 409 when the slot is taken, its phase is refused, or the car is known to be at
+    another.
+    """
+    return await _act(service, caller, id, lambda work: _open(work, id).plug_in(id, body.slot))
 
 
 @router.patch("/sessions/{id}", responses=documented(409))
 async def change_session(
     id: str, caller: SessionHolder, service: ServiceDep, body: bodies.SessionChange
 ) -> answers.Session:
-    """Changes the departure, the demand or, for operators, the priority."""
-    if body.priority is not None and caller.role != "operator":
-        raise Problem(403, "priority", "only an operator may set it")
-    return await _act(service, caller, id, lambda controller: controller.change(id, **vars(body)))
+    """Changes the departure or the demand; for operators, also the priority or the driver."""
+    for name in ("priority", "driver"):
+        if getattr(body, name) is not None and caller.role != "operator":
+            raise Problem(403, name, "only an operator may set it")
+    terms = {name: x for name, x in vars(body).items() if x is not None and name != "driver"}
+
+    def change(work: Work) -> Session:
+        if body.driver is not None:
+            moved = drivers.move_charge(work, id, body.driver)
+            if not terms:
+                return moved
+        return _open(work, id).change(id, **terms)
+
+    return await _act(service, caller, id, change)
 
 
 @router.post("/sessions/{id}/end")
 async def end_session(id: str, caller: SessionHolder, service: ServiceDep) -> answers.Session:
     """Frees the place and the power. A session that is already over is answered as it is."""
-    return await _act(service, caller, id, lambda controller: controller.end(id), if_open=True)
+    return await _act(
+        service, caller, id, lambda work: closed_session(work, id) or _open(work, id).end(id)
+    )
+
+
+def _open(work: Work, session_id: str) -> Controller:
+    """The controller, for a session that is still open."""
+    if session_id in work.controller.state.sessions:
+        return work.controller
+    if (session := closed_session(work, session_id)) is None:
+        raise Problem(404, "id", "there is no such session")
+    cause = f"the session has {session.state}; start a new one"
+    raise Problem(409, "state", cause, code="session_closed")
 
 
 async def _act(
-    service: Service,
-    caller: Caller,
-    session_id: str,
-    event: Callable[[Controller], Session],
-    *,
-    if_open: bool = False,
+    service: Service, caller: Caller, session_id: str, action: Callable[[Work], Session]
 ) -> answers.Session:
-    def action(work: Work) -> Session:
-        if session_id in work.controller.state.sessions:
-            return event(work.controller)
-        if (session := closed_session(work, session_id)) is None:
-            raise Problem(404, "id", "there is no such session")
-        if not if_open:
-            cause = f"the session has {session.state}; start a new one"
-            raise Problem(409, "state", cause, code="session_closed")
-        return session
-
     found = await find_session(service, session_id, caller.site)
     sender = Sender(caller.id, session=session_id)
     session, snapshot = await service.submit(found.snapshot.site.id, action, sender)

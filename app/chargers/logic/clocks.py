@@ -10,9 +10,9 @@ _RIGHT_WITHIN_S = 30
 def note(charger: Charger, report: Report, now: float) -> None:
     if isinstance(report, Connected) and charger.heard_at is not None:
         # A link may break again before the whole queue is sent.
-        away = charger.away if _sends_its_queue(charger, charger.heard_at) else None
+        away = charger.away if sends_its_queue(charger, charger.heard_at) else None
         charger.away = away[0] if away else charger.heard_at, now
-    elif isinstance(report, StatusChanged | Metered) and not _sends_its_queue(charger, now):
+    elif isinstance(report, StatusChanged | Metered) and not sends_its_queue(charger, now):
         stamp = report.stamp if isinstance(report, Metered) else report.status.stamp
         if stamp is not None:
             charger.clock_lag_s = now - stamp if abs(now - stamp) > _RIGHT_WITHIN_S else 0.0
@@ -22,12 +22,12 @@ def note(charger: Charger, report: Report, now: float) -> None:
 
 def while_away(charger: Charger, stamp: float | None, now: float) -> float | None:
     """Our time for a stamp from when the charger was out of reach; None for any other."""
-    if stamp is None or charger.away is None or not _sends_its_queue(charger, now):
+    if stamp is None or charger.away is None or not sends_its_queue(charger, now):
         return None
     since, until = charger.away
     moment = stamp + charger.clock_lag_s
     return moment if since - _RIGHT_WITHIN_S <= moment < until else None
 
 
-def _sends_its_queue(charger: Charger, now: float) -> bool:
+def sends_its_queue(charger: Charger, now: float) -> bool:
     return charger.away is not None and now < charger.away[1] + _QUEUE_SENT_WITHIN_S

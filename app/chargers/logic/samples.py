@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from app.chargers.logic import phasing, watts
+from app.chargers.logic import clocks, phasing, watts
 from app.chargers.logic.outlet import Outlet, is_before
 from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample
@@ -178,8 +178,10 @@ def _reading(
         elif sample.context != "begin" and transaction.lag_s > _UNSEEN_AFTER_S:
             elapsed_s = sample.stamp - transaction.started_stamp
     context = "sample" if sample.context == "clock" else sample.context
-    # After a stop nothing flows, however long its message was under way.
-    at = outlet.now if context == "end" else _moment(outlet, transaction, sample)
+    at = _moment(outlet, transaction, sample)
+    is_queued = clocks.while_away(outlet.charger, sample.stamp, outlet.now) is not None
+    if context == "end" and not is_queued:
+        at = outlet.now  # or else a clock that was set back would end a session too early
     if context == "begin" and elapsed_s:
         transaction.started_stamp = sample.stamp
     kwh = None if wh is None else wh / 1000

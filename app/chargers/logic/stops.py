@@ -41,7 +41,7 @@ def matched(outlets: list[Outlet]) -> Iterator[tuple[Outlet, Metered]]:
                 transaction.stop_name = stop.transaction
                 charger.ended.append(stop.transaction)
             final = (Sample(stop.stamp, stop.energy_wh, context="end"),)
-            yield outlet, Metered("ended", None, transaction.id, None, final, "wanted")
+            yield outlet, Metered("ended", None, transaction.id, stop.stamp, final, "wanted")
         elif stop.card:  # it told nothing, and is not kept without need
             charger.early_stops[charger.early_stops.index(stop)] = replace(stop, card=None)
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from app.chargers.logic import access, placing, plugs, samples, sessions, stops
+from app.chargers.logic import access, clocks, placing, plugs, samples, sessions, stops
 from app.chargers.logic.outlet import CLOCK_STEP_S, LEAST_USEFUL_A, Outlet, is_before
 from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample, StopCause, Verdict
@@ -129,7 +129,7 @@ def _judge(
         transaction.driver = admitted.driver
         if report.card and report.has_token:
             transaction.card = report.card, report.card_type or "Central"
-        sessions.tie(outlet, transaction)
+        sessions.take_card(outlet, transaction)
 
 
 def _take_running(outlet: Outlet, transaction: Transaction, report: Metered) -> None:
@@ -138,9 +138,14 @@ def _take_running(outlet: Outlet, transaction: Transaction, report: Metered) -> 
         transaction.idle = transaction.idle if report.idle is None else report.idle
     transaction.plug = transaction.plug or report.plug
     transaction.authorized |= report.idle is False
-    samples.take(outlet, report)
-    if report.stage == "ended":
+    if report.stage != "ended":
+        samples.take(outlet, report)
+    elif clocks.while_away(outlet.charger, report.stamp, outlet.now) is None:
+        samples.take(outlet, report)
         _stop(outlet, transaction, report.stop_cause)
+    else:  # its last value then dates the session's end back
+        _stop(outlet, transaction, report.stop_cause)
+        samples.take_late(outlet, transaction, report.samples)
 
 
 def _take_late(outlet: Outlet, previous: Transaction, report: Metered) -> None:
@@ -178,11 +183,13 @@ def _begin(outlet: Outlet, name: str, report: Metered, admitted: access.Pass) ->
         end_without_stop(outlet, running, report.stamp)
     status = connector.status
     free_since = status.stamp if status and status.is_free else None
+    since = clocks.while_away(outlet.charger, report.stamp, outlet.now)
+    lag_s = outlet.now - (report.stamp or outlet.now)
     transaction = Transaction(
         name,
         started_stamp=report.stamp,
         last_stamp=report.stamp,
-        lag_s=max(outlet.now - (report.stamp or outlet.now), 0.0),
+        lag_s=lag_s if since is None else outlet.charger.clock_lag_s,
         bygone=is_before(report.stamp, free_since and free_since - CLOCK_STEP_S),
         profile=Profile(unsure=connector.leftover),
         plug=report.plug,
@@ -190,13 +197,15 @@ def _begin(outlet: Outlet, name: str, report: Metered, admitted: access.Pass) ->
         authorized=adopted or not report.idle,
     )
     transaction.driver = admitted.driver
+    if report.card and report.has_token and admitted.verdict.accepts:
+        transaction.card = report.card, report.card_type or "Central"
     # One that began out of our sight has a card that we never saw, and is not cut off for that.
     if not admitted.verdict.accepts and (report.has_token or not adopted):
         transaction.admission = "refused" if outlet.charger.protocol == "ocpp1.6" else "waiting"
         transaction.authorized = transaction.admission == "refused"
     connector.needs_sweep |= adopted  # it began out of our sight, and may be under any profile
     _install(outlet, transaction)
-    sessions.tie(outlet, transaction, adopted=adopted)
+    sessions.tie(outlet, transaction, adopted=adopted, since=since)
 
 
 def _install(outlet: Outlet, transaction: Transaction) -> None:

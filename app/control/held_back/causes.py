@@ -35,6 +35,7 @@ Status = Literal[
     "waiting_for_capacity",
     "waiting_for_price",
     "waiting_for_charger",
+    "charger_offline",
     "out_of_service",
     "closed",
 ]

@@ -46,6 +46,8 @@ class Explainer:
         outages = self._state.outages.get(session.slot, ())
         if "operator" in outages:
             return HeldBack("out_of_service", "The slot was taken out of service.")
+        if session.charger_offline:
+            return HeldBack("charger", "The charger is not connected, so what flows is unknown.")
         if outages:
             return HeldBack("charger", "The charger reports a fault, or that it is unavailable.")
         if session.awaiting_start:

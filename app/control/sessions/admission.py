@@ -14,11 +14,6 @@ MIN_CAR_KW = 0.1
 MIN_CAR_A, MAX_CAR_A = 1.0, 2000.0
 MAX_RATING = 1e6
 CLOCK_SKEW_S = 600  # a caller's clock may be this far off
-_OF_THE_CHARGE = (
-    *("plugged_at", "delivered_kwh", "cost", "setpoint_kw", "switched_at", "offers"),
-    *("awaiting_start", "corrected_kwh", "solar_kwh", "meter", "uptake", "compliance", "sample"),
-    *("phases_in_use", "phases_seen", "one_line", "switching_to", "switching_failed"),
-)
 
 
 def draft_session(site: Site, session_id: str, request: Arrival, now: float) -> Session:
@@ -56,21 +51,11 @@ def draft_session(site: Site, session_id: str, request: Arrival, now: float) -> 
         phases=request.phases,
         phases_in_use=request.phases,
         max_a=request.max_a,
-        driver=request.driver,
+        asked_by=request.driver,
         reference=request.reference,
         unclaimed=bool(request.unclaimed),
         hold_until=arrival + 60 * site.spec.hold_minutes,
     )
-
-
-def hand_over(unclaimed: Session, session: Session) -> None:
-    """Moves a charge that a charger began to the session of its driver, and leaves nothing."""
-    blank = Session(unclaimed.id, "expired", unclaimed.phase, "", 0, 0, 0)
-    for name in _OF_THE_CHARGE:
-        setattr(session, name, getattr(unclaimed, name))
-        setattr(unclaimed, name, getattr(blank, name))
-    unclaimed.driver = None
-    unclaimed.reason = f"Its driver claimed this charge, which goes on as session {session.id}."
 
 
 def check_departure(departure: float, arrival: float, now: float) -> None:

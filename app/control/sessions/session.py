@@ -1,10 +1,13 @@
-"""A session. Times are seconds since the Unix epoch."""
+"""A driver's request, a car's charge, and the evidence that links the two.
+
+Times are seconds since the Unix epoch.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from app.control.beliefs.expectation import Expectation
-from app.control.beliefs.meter import Meter
+from app.control.beliefs.meter import Meter, Reading
 from app.control.beliefs.overdraw import Compliance, Overdraw
 from app.control.beliefs.uptake import Pause, Uptake
 from app.control.offers import Offers
@@ -25,37 +28,30 @@ class Sample:
     follows: bool  # it took what it was offered
 
 
-@dataclass(slots=True)
-class Session:
-    id: str
-    state: SessionState
-    phase: Phase
-    slot: str  # while `assigned`, the driver's own first slot, which anyone may still take
-    arrival: float
-    departure: float
-    energy_kwh: float
-    departure_guessed: bool = False
-    energy_guessed: bool = False
-    max_kw: float | None = None  # the car's own limit
-    priority: bool = False
-    reason: str = ""  # why this phase
-    hold_until: float | None = None
+@dataclass(slots=True, kw_only=True)
+class Charge:
+    """What belongs to a car at a slot. All of it moves when it turns out to be another's."""
+
+    charge_id: str | None = None  # its name in the ledger
     plugged_at: float | None = None
-    ended_at: float | None = None
+    has_started: bool = False  # a charger has run a transaction for it
+    awaiting_start: bool = False  # plugged in at a charger that runs none now
+    charger_offline: bool = False
+    cap_a: float | None = None  # what a charger's back end allows now
+    # Evidence of who pays
+    moved_to: str | None = None  # a driver, by an operator's correction
+    card_holder: str | None = None  # the driver whose card started it
+    # The books
     delivered_kwh: float = 0.0
-    cost: float = 0.0  # energy only, in the tariff's currency
+    corrected_kwh: float = 0.0  # the sum of what readings have added
     solar_kwh: float = 0.0  # of `delivered_kwh`: what would otherwise have been exported
+    unfiled_kwh: tuple[tuple[int, float], ...] = ()  # by quarter-hour; not in the ledger's rows yet
+    cost: float = 0.0  # of the energy alone
+    currency: str | None = None
+    # What it is offered
     setpoint_kw: float = 0.0
     switched_at: float | None = None  # when the setpoint last went to or from zero
     offers: tuple[tuple[float, float], ...] = ()  # the points of `offered`
-    unclaimed: bool = False  # a charger made it, and no driver has said that it is theirs
-    awaiting_start: bool = False  # plugged in at a charger that runs no transaction
-    driver: str | None = None
-    driver_by_card: bool = False  # whoever holds its token may be someone else
-    reference: str | None = None  # the caller's own text
-    phases: int | None = None  # as declared, like `max_a`
-    max_a: float | None = None
-    cap_a: float | None = None  # what a charger's back end allows now
     phases_in_use: int | None = None  # declared or seen; with None it counts on all three
     phases_seen: bool = False
     # On a charger that can switch
@@ -65,9 +61,6 @@ class Session:
     line_switches: int = 0
     line_switched_at: float | None = None
     switching_failed: bool = False  # it drew on a line that was not offered
-    corrected_kwh: float = 0.0  # the sum of what readings have added to the books
-    earliest_claim: float | None = None  # of the departures that the driver has stated
-    expectation: Expectation | None = None  # None where the claims are simply believed
     # Beliefs, from the first reading on
     meter: Meter | None = None
     uptake: Uptake | None = None
@@ -77,6 +70,14 @@ class Session:
     @property
     def offered(self) -> Offers:
         return Offers(self.offers, self.setpoint_kw)
+
+    @property
+    def measured(self) -> Reading | None:
+        """What its meter last showed, as energy since the plug-in."""
+        meter = self.meter
+        return (
+            meter.last if meter and (meter.last.energy_kwh or meter.last != meter.start) else None
+        )
 
     @property
     def overdraw(self) -> Overdraw | None:
@@ -91,6 +92,46 @@ class Session:
     def is_idle(self) -> bool:
         """It drew nothing of late, and is not due for a trial."""
         return self.pause is not None and self.pause.stage == "idle"
+
+
+@dataclass(slots=True)
+class Session(Charge):
+    """A request, with the charge that is taken to be its car's. While `assigned`, it has none."""
+
+    id: str
+    state: SessionState
+    phase: Phase
+    slot: str  # while `assigned`, the driver's own first slot, which anyone may still take
+    arrival: float
+    departure: float
+    energy_kwh: float
+    departure_guessed: bool = False
+    energy_guessed: bool = False
+    earliest_claim: float | None = None  # of the departures that the driver has stated
+    expectation: Expectation | None = None  # None where the claims are simply believed
+    max_kw: float | None = None  # the car's own limit
+    phases: int | None = None  # as declared, like `max_a`
+    max_a: float | None = None
+    priority: bool = False
+    reference: str | None = None  # the caller's own text
+    reason: str = ""  # why this phase
+    hold_until: float | None = None
+    ended_at: float | None = None
+    asked_by: str | None = None  # the driver whom the request names
+    unclaimed: bool = False  # nobody has asked: a charger told of the car
+    guessed: bool = False  # the car came to the slot that this driver was sent to, and no more
+    charges: int = 0  # that have begun under it
+
+    @property
+    def driver(self) -> str | None:
+        """Who pays, by the strongest evidence."""
+        return self.moved_to or self.card_holder or self.asked_by
+
+    @property
+    def confirmed(self) -> bool:
+        """More than a guess says whose car it is."""
+        is_told = self.card_holder is not None if self.unclaimed else not self.guessed
+        return self.plugged_at is not None and (is_told or self.moved_to is not None)
 
     @property
     def ceiling_kwh(self) -> float:

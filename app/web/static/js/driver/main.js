@@ -38,9 +38,9 @@ function draw() {
 }
 
 function show(fresh) {
-  const moved = fresh.state !== session?.state;
+  const moved = fresh.state !== session?.state || fresh.confirmed !== session.confirmed;
   const atScanned = fresh.slot && fresh.slot === garage.slot?.slot;
-  if (fresh.state === "plugged" && (atScanned || session?.state === "assigned")) forgetScan();
+  if (fresh.confirmed && (atScanned || session?.confirmed === false)) forgetScan();
   session = fresh;
   draw();
   if (!moved) return;

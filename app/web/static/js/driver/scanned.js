@@ -34,7 +34,7 @@ export function advice(kind, slot) {
 /** Why a driver with an open session cannot confirm the scanned slot, or null if they may try. */
 export function obstacle(session, { slot }) {
   if (scanned.site && scanned.site !== session.site) return t("slot.other_garage");
-  if (session.state === "plugged") return t("slot.already_plugged", { slot: session.slot });
+  if (session.confirmed) return t("slot.already_plugged", { slot: session.slot });
   // A charge that started by itself may be their own car's, which the service decides.
   if (slot && !["out_of_service", "occupied"].includes(slot.state)) return null;
   const { title, text } = advice(slot?.state ?? "unknown", slot?.slot);

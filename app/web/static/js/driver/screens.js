@@ -38,9 +38,26 @@ function assigned(session, scanned) {
   ];
 }
 
-function plugged(session) {
+/** The car may be a stranger's, so nothing here can stop it or change its charge. */
+function guessed(session, scanned) {
+  const { slot } = session;
+  const here = scanned && scanned.slot !== slot && scanned.slot;
+  return [
+    h(
+      "section.card",
+      h("div.empty", icon("car"), h("h1", { tabindex: -1 }, t("guess.title", { slot })), h("p", t("guess.text"))),
+    ),
+    button(".primary.large", "plug-in", [icon("check"), t("guess.yes")], { "data-slot": slot }),
+    here && button(".large", "plug-in", t("driver.plugged_in", { slot: here }), { "data-slot": here, "data-key": "here" }),
+    button(".large", "elsewhere", t("guess.no")),
+  ];
+}
+
+function plugged(session, scanned) {
+  if (!session.confirmed) return guessed(session, scanned);
   const { badge, icon: iconName, tone, title, why } = status(session);
   const share = solarShare(session);
+  const offline = session.status === "charger_offline";
   return [
     h(
       "section.card.progress",
@@ -54,18 +71,18 @@ function plugged(session) {
         ),
         h("span.badge", { "data-tone": tone, role: "status" }, icon(iconName), badge),
       ),
-      dial(session),
+      dial(offline ? { ...session, delivered_kwh: session.measured_kwh ?? 0 } : session),
       h("h1", { tabindex: -1 }, title),
       why,
       facts(
         [
-          outlook(session),
+          ...(offline ? [] : [outlook(session)]),
           [t("progress.since"), when(session.plugged_at)],
           [t("progress.cost"), money(session)],
         ],
         "dl.figures",
       ),
-      rangeGained(session),
+      !offline && rangeGained(session),
       share && h("p.aside", t("progress.solar", { share })),
     ),
     fallsShort(session) && notice("warning", "alert", shortfall(session)),

@@ -5,7 +5,7 @@ import { hasText, t } from "../shared/language/texts.js";
 import { when } from "../shared/language/times.js";
 import { perKwh } from "../shared/prices.js";
 import { now } from "../shared/time.js";
-import { kw } from "../shared/units.js";
+import { kw, kwh } from "../shared/units.js";
 
 const PAUSED = { badge: "badge.paused", icon: "pause" };
 // By the session's `status`. Any other is a pause.
@@ -18,6 +18,7 @@ const LOOKS = {
     tone: "warning",
     title: "status.charger",
   },
+  charger_offline: { badge: "badge.offline", icon: "alert", tone: "warning", title: "status.offline" },
   not_drawing: { ...PAUSED, tone: "warning", title: "status.car" },
   out_of_service: {
     badge: "badge.stopped",
@@ -49,8 +50,13 @@ export function status(session) {
     ...look,
     badge: t(charging && held ? "badge.slowed" : look.badge),
     title: charging ? t("status.charging", { power: kw(session.setpoint_kw) }) : t(title),
-    why: held && [reason(held, session.currency), resumption(held, charging)],
+    why: session.status === "charger_offline" ? lastKnown(session) : held && [reason(held, session.currency), resumption(held, charging)],
   };
+}
+
+function lastKnown({ measured_kwh, measured_at }) {
+  const shown = measured_at && { energy: kwh(measured_kwh), time: when(measured_at) };
+  return h("p.muted", t("why.offline"), shown && [" ", t("why.last_measured", shown)]);
 }
 
 function reason({ cause, text, price_per_kwh, next_price_per_kwh }, currency) {

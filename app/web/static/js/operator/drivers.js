@@ -23,6 +23,7 @@ const CARD_COLUMNS = {
 const formOf = (id) => byId(id).querySelector("form");
 let drivers = [];
 let asked = 0;
+let edited; // the version that the form shows
 
 export async function openDrivers() {
   const turn = ++asked;
@@ -61,7 +62,8 @@ const buttons = ({ id, name }) => [
   rowButton("erase-driver", "Erase", id, name ?? id, { "data-tone": "danger" }),
 ];
 
-function edit({ id = "", name, cards = [], blocked = false } = {}) {
+function edit({ id = "", name, cards = [], blocked = false, etag } = {}) {
+  edited = etag;
   const form = openForm("driver", { driver: id, name: name ?? "", cards: cards.join("\n") });
   form.elements.driver.readOnly = Boolean(id);
   form.elements.blocked.value = blocked ? "yes" : "";
@@ -74,8 +76,9 @@ onSubmit(formOf("driver"), async ({ driver, name, cards, blocked }) => {
   const isNew = !formOf("driver").elements.driver.readOnly;
   const listed = cards.split("\n").map((card) => card.trim());
   const body = { name: name.trim() || null, cards: listed.filter(Boolean), blocked: !!blocked };
-  await write("PUT", route, body, "The driver is saved.", isNew ? { "If-None-Match": "*" } : {});
-  await openDrivers();
+  const terms = isNew ? { "If-None-Match": "*" } : { "If-Match": edited };
+  // Also after a refusal, so that the next Edit begins from what a colleague has saved
+  await write("PUT", route, body, "The driver is saved.", terms).finally(openDrivers);
 });
 
 onSubmit(formOf("give-card"), async ({ card, driver }) => {

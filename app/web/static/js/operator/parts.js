@@ -10,6 +10,7 @@ const STATUSES = {
   waiting_for_capacity: ["Waits for capacity", "pause"],
   waiting_for_price: ["Waits for price", "pause"],
   waiting_for_charger: ["Waits for charger", "plug", "warning"],
+  charger_offline: ["Charger offline", "alert", "warning"],
   not_drawing: ["Not drawing", "pause", "warning"],
   out_of_service: ["Slot is out", "stop", "danger"],
   ended: ["Ended", "exit"],

@@ -9,13 +9,19 @@ const LOOKS = {
   free: { name: "Free" },
   held: { name: "Held", icon: "clock" },
   waiting: { name: "Not started", icon: "plug" },
+  offline: { name: "Offline", icon: "alert" },
   charging: { name: "Charging", icon: "bolt" },
   paused: { name: "Paused", icon: "pause" },
   ready: { name: "Ready", icon: "check" },
   taken: { name: "Car with no session", icon: "car" },
   out: { name: "Out of service", icon: "stop" },
 };
-const LOOK_OF_STATUS = { charging: "charging", complete: "ready", waiting_for_charger: "waiting" };
+const LOOK_OF_STATUS = {
+  charging: "charging",
+  complete: "ready",
+  waiting_for_charger: "waiting",
+  charger_offline: "offline",
+};
 const MOST_ZONES_NAMED = 3;
 const ARROWS = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1 };
 

@@ -18,7 +18,10 @@ const columns = (currency) => ({
   ],
   Sessions: (row) => row.sessions,
   Energy: (row) => `${row.energy_kwh.toLocaleString(undefined, twoPlaces)}\u00a0kWh`,
-  Cost: (row) => money({ ...row, currency }) ?? "–",
+  Cost: ({ other_costs = {}, ...row }) =>
+    [{ currency, ...row }, ...Object.entries(other_costs).map(([currency, cost]) => ({ currency, cost }))]
+      .map((sum) => money(sum) ?? "–")
+      .join(" + "),
 });
 
 export async function openStatements() {

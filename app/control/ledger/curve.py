@@ -1,0 +1,47 @@
+"""When a session's energy flowed."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from operator import itemgetter
+
+from app.control.beliefs.meter import Reading
+from app.control.offers import Offers
+from app.control.sessions.session import Session
+
+NOTHING_KWH = 1e-9
+
+
+@dataclass(frozen=True)
+class EnergyCurve:
+    """When a session's energy flowed: between two known points, as its offers did."""
+
+    points: tuple[Reading, ...]  # the believed readings, then the books' own figure
+    offers: Offers
+
+    @classmethod
+    def of(cls, session: Session, now: float) -> "EnergyCurve":
+        start = Reading(session.plugged_at or session.arrival, 0.0)
+        readings = session.meter.readings if session.meter else (start,)
+        end = Reading(max(session.ended_at or now, readings[-1].at), session.delivered_kwh)
+        return cls((*readings, end), session.offered)
+
+    def kwh(self, since: float, until: float) -> float:
+        return self._total_kwh(until) - self._total_kwh(since)
+
+    def share(self, since: float, until: float, start: float, end: float) -> float:
+        """Of the energy from `start` to `end`, the part between two moments within that time."""
+        if abs(whole_kwh := self.kwh(start, end)) > NOTHING_KWH:
+            return self.kwh(since, until) / whole_kwh
+        return (until - since) / (end - start)
+
+    def _total_kwh(self, at: float) -> float:
+        after = bisect_right(self.points, at, key=itemgetter(0))
+        if after in (0, len(self.points)):
+            return self.points[-1].energy_kwh if after else 0.0
+        (start, kwh), (end, next_kwh) = self.points[after - 1 : after + 1]
+        gain_kwh, offered_kwh = next_kwh - kwh, self.offers.kwh(start, end)
+        if offered_kwh <= max(gain_kwh / 3, NOTHING_KWH):  # it flowed without our offers
+            return kwh + gain_kwh * (at - start) / (end - start)
+        if after == len(self.points) - 1 and offered_kwh > gain_kwh:  # it stopped at its demand
+            return kwh + min(self.offers.kwh(start, at), gain_kwh)
+        return kwh + gain_kwh * self.offers.kwh(start, at) / offered_kwh
