@@ -1,0 +1,1 @@
+"""All of the simulation's contact with the product."""

@@ -1,0 +1,1 @@
+"""What must hold whatever goes wrong, judged by the world's truth."""
