@@ -54,6 +54,8 @@ def unknown_in(line):
     if call := re.search(r"python3? -m ([\w.]+)", line):
         if not (module := find_spec(call[1])):
             return {call[1]}
+        if module.submodule_search_locations:  # a package runs its `__main__`
+            module = find_spec(f"{call[1]}.__main__") or module
         source = Path(module.origin).read_text()
         is_ours = call[1].split(".")[0] in ("app", "benchmarks", "tests", "tools")
         return missing | {flag for flag in flags if is_ours and f'"{flag}"' not in source}

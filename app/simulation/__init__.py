@@ -1,1 +1,1 @@
-"""A seeded garage that knows the truth, played against the whole service. See docs/simulation.md."""
+"""A seeded garage that knows the truth, played against the service. See docs/simulation.md."""

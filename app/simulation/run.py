@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import math
 from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -30,7 +31,7 @@ _FIRST_DAYS = ((1, 31), (3, 28), (3, 31), (6, 30), (10, 24), (10, 31), (12, 31))
 class Result:
     seed: int
     faults: tuple[str, ...]
-    breaches: dict[str, Breach]  # the first of each invariant
+    breaches: dict[str, Breach]  # one for each invariant that was broken
     charges: int
     kwh: float
     trace: list[str]
@@ -41,18 +42,23 @@ class Result:
         return hashlib.sha256("\n".join(self.trace).encode()).hexdigest()[:16]
 
 
-def simulate(seed: int, days: float = 2, allowed: Collection[str] = faults.FAULTS) -> Result:
+def simulate(
+    seed: int,
+    days: int = 2,
+    allowed: Collection[str] = faults.FAULTS,
+    cpu_limit_s: float = math.inf,
+) -> Result:
     """Replaces the process's clocks while it runs, so no other thread may be at work."""
-    return _Run(seed, days, faults.draw(seed, allowed)).result()
+    return _Run(seed, days, faults.draw(seed, allowed), cpu_limit_s).result()
 
 
 class _Run:
-    def __init__(self, seed: int, days: float, drawn: tuple[str, ...]) -> None:
+    def __init__(self, seed: int, days: int, drawn: tuple[str, ...], cpu_limit_s: float) -> None:
         self._seed, self._length_s, self._faults = seed, days * 24 * HOUR_S, drawn
         dice = Random(f"{seed} start")
         month, day = dice.choice(_FIRST_DAYS)
         self._start = datetime(2026, month, day, dice.randrange(16), tzinfo=UTC).timestamp()
-        self._loop = VirtualLoop()
+        self._loop = VirtualLoop(cpu_limit_s)
         self._record = Record(self._loop.time)
         on_error = partial(self._record.breach, "error")
         self._product = SimulatedProduct(self._loop, self._start, on_error)

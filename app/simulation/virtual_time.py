@@ -3,6 +3,8 @@
 import asyncio
 import contextvars
 import itertools
+import math
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, NoReturn
@@ -12,7 +14,7 @@ _MOST_TURNS_IN_A_MINUTE = 200_000
 
 
 class Livelock(Exception):
-    """Tasks keep each other busy, and time hardly passes."""
+    """The run does not get on: much is done, and time hardly passes."""
 
 
 class InTurn(Executor):
@@ -49,8 +51,9 @@ class _NumberedTask(asyncio.Task[Any]):
 class VirtualLoop(asyncio.BaseEventLoop):
     """Its time is the seconds since it was made."""
 
-    def __init__(self) -> None:
+    def __init__(self, cpu_limit_s: float = math.inf) -> None:
         super().__init__()
+        self._cpu_limit_s, self._cpu_before_s = cpu_limit_s, time.process_time()
         self._selector = self
         self._now_s = 0.0
         self._minute = self._turns = 0
@@ -72,6 +75,9 @@ class VirtualLoop(asyncio.BaseEventLoop):
         if self._turns > _MOST_TURNS_IN_A_MINUTE:
             self._turns = 0
             raise Livelock("the tasks do not come to rest")
+        if timeout and time.process_time() > self._cpu_before_s + self._cpu_limit_s:
+            limit_s, self._cpu_limit_s = self._cpu_limit_s, math.inf
+            raise Livelock(f"the run was given up after {limit_s:g} s of CPU")
         return []
 
     def create_task(self, coro: Any, *, name: Any = None, context: Any = None) -> asyncio.Task[Any]:
@@ -82,8 +88,8 @@ class VirtualLoop(asyncio.BaseEventLoop):
             task.add_done_callback(group.discard)
         return task
 
-    def run_in_executor(self, executor: Any, func: Any, *args: Any) -> asyncio.Future[Any]:
-        return asyncio.wrap_future(InTurn().submit(func, *args))
+    def run_in_executor(self, *args: Any, **_: Any) -> asyncio.Future[Any]:
+        return asyncio.wrap_future(InTurn().submit(*args[1:]))
 
     async def create_connection(self, *_: Any, **__: Any) -> NoReturn:
         raise RuntimeError("the simulation opens no socket")

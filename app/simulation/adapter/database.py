@@ -134,7 +134,7 @@ class _RewordingCursor(sqlite3.Cursor):
 
 
 class _Rewording(sqlite3.Connection):
-    def cursor(self, *_: Any) -> Any:  # type: ignore[override]
+    def cursor(self, *_: Any) -> Any:
         return super().cursor(_RewordingCursor)
 
 

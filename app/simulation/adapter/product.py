@@ -134,7 +134,7 @@ class SimulatedProduct:
         if not self.running:
             return Answer(0, {})
         content = b"" if body is None else json.dumps(body).encode()
-        scope = _scope("http", path, f"Bearer {_OPERATOR_KEY}") | {"method": method}
+        scope: Json = _scope("http", path, f"Bearer {_OPERATOR_KEY}") | {"method": method}
         scope["headers"] += [
             (b"content-type", b"application/json"),
             (b"content-length", b"%d" % len(content)),

@@ -1,6 +1,7 @@
 """The books against the meters, once all cars have left and all messages have arrived."""
 
 import itertools
+import math
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
@@ -66,9 +67,9 @@ class Audit:
         figures = f"metered: {self._described(charges)}. Booked: {booked or 'nothing'}"
         # Energy that no message ever reported may be missing, or be estimated.
         unreported = [c for c in charges if c.messages_lost or c.reported[-1:] != c.readings[-1:]]
-        if not unreported and abs(booked_kwh - true_kwh) > _SLACK_KWH:
-            self._breach("energy", f"{booked_kwh:.3f} kWh for {true_kwh:.3f}; {figures}")
-        elif booked_kwh < sum(c.kwh for c in charges if c not in unreported) - _SLACK_KWH:
+        least_kwh = true_kwh - sum(charge.kwh for charge in unreported)
+        most_kwh = math.inf if unreported else true_kwh
+        if not least_kwh - _SLACK_KWH <= booked_kwh <= most_kwh + _SLACK_KWH:
             self._breach("energy", f"{booked_kwh:.3f} kWh for {true_kwh:.3f}; {figures}")
         missing_kwh = max(true_kwh - booked_kwh, 0)
         for card, holder in self._holders.items():
@@ -99,6 +100,13 @@ class Audit:
 
     async def _check_statements(self, sessions: list[Json]) -> None:
         """Each session is on its driver's statement, in one of the months of the run."""
+        for one in sessions:
+            if one["ended_at"] is None:
+                self._breach(
+                    "energy",
+                    f"the car has left {one['slot']}, and its session with "
+                    f"{one['delivered_kwh']:.3f} kWh is still open, so it is on no statement",
+                )
         stated: dict[str | None, float] = {}
         for month in _months(self._scene):
             found = await self._read(f"/statements?month={month}")

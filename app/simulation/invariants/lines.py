@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterable
 
+from app.simulation.record import Breach
 from app.simulation.world.building import REPORT_COUNTS_S, SILENT_AFTER_S
 from app.simulation.world.electricity import LINES
 from app.simulation.world.garage import Garage
@@ -21,7 +22,7 @@ class LineWatch:
     def __init__(self, garage: Garage) -> None:
         self._garage, self._scene = garage, garage.scene
         self._timer: asyncio.TimerHandle | None = None
-        self._reported: set[tuple[str, str]] = set()  # lines that have been over since
+        self._reported: dict[tuple[str, str], Breach] = {}  # lines that are still over
         self._scene.on_current_change.append(self._look)
 
     def _look(self) -> None:
@@ -40,7 +41,8 @@ class LineWatch:
                 if self._is_over(name, line, on_line, limit_a):
                     over.add((name, line))
                     self._judge(name, line, on_line, limit_a)
-        self._reported &= over
+        for mended in [place for place in self._reported if place not in over]:
+            self._scene.record.breach_ended(self._reported.pop(mended))
         if self._timer:
             self._timer.cancel()
         if over:
@@ -63,15 +65,15 @@ class LineWatch:
             return
         if self._follows_a_lower_limit(circuit, held) or self._follows_the_building(circuit, held):
             return
-        self._reported.add((circuit, line))
         parts = [f"{o.sign} {abs(o.currents[line]):.1f} A" for o in outlets]
         if other_a := self._amps(circuit, line, ()):
             parts.append(f"the building {other_a:.1f} A")
-        self._scene.record.breach(
-            "overload",
+        figures = (
             f"line {line} of {circuit} carries {self._amps(circuit, line, outlets):.1f} A, "
-            f"and its limit is {limit_a} A ({', '.join(parts)})",
+            f"and its limit is {limit_a} A ({', '.join(parts)})"
         )
+        self._reported[circuit, line] = Breach("overload", self._scene.now_s(), figures)
+        self._scene.record.breach("overload", figures)
 
     def _follows_a_lower_limit(self, circuit: str, outlets: list[Outlet]) -> bool:
         """chargers.md: the seconds that a lower limit takes; and one that the reserves of

@@ -148,7 +148,7 @@ class Caretaker:
 
     async def _rename_charger(self, dice: Random) -> None:
         garage, name = self._garage, f"wall-{dice.randrange(10_000)}"
-        charger = dice.choice(garage.chargers)
+        charger = garage.busy_charger(dice)
         if all(outlet.closed for outlet in charger.outlets):
             return
         if await self._save(
@@ -186,7 +186,7 @@ class Caretaker:
     async def _remove_slot(self, dice: Random) -> None:
         """The last of a charger's. It takes no new car, but one that is there stays."""
         garage = self._garage
-        charger = dice.choice(garage.chargers)
+        charger = garage.busy_charger(dice)
         outlet = charger.outlets[-1]
         if charger is self._swapped or outlet is self._miswired:
             return

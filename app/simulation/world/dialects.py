@@ -22,6 +22,9 @@ class Dialect(ABC):
     protocol: str
     setting_names: dict[str, str]  # ours, by the protocol's
 
+    def __repr__(self) -> str:
+        return self.protocol
+
     @abstractmethod
     def boot(self) -> Call: ...
 

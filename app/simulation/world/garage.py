@@ -42,7 +42,7 @@ class Garage:
         voltage, zone, currency, wirings = dice.choice(_REGIONS)
         self.wirings: tuple[str, ...] = wirings
         access = dice.choice(["anyone", "anyone", "known_cards"])
-        circuits: list[Json] = [{"id": "main", "max_a": dice.choice([20, 25, 32, 40, 63])}]
+        circuits: list[Json] = [{"id": "main", "max_a": dice.choice([20, 25, 32, 20, 40])}]
         if dice.random() < 0.3:
             circuits.append({"id": "wing", "parent": "main", "max_a": dice.choice([16, 20, 32])})
         self.chargers: list[Charger] = []
@@ -98,6 +98,11 @@ class Garage:
 
     def charger_of(self, outlet: Outlet) -> Charger:
         return next(charger for charger in self.chargers if outlet in charger.outlets)
+
+    def busy_charger(self, dice: Random) -> Charger:
+        """One with a car, if any has one: a fault at an empty charger shows little."""
+        busy = [charger for charger in self.chargers if any(o.car for o in charger.outlets)]
+        return dice.choice(busy or self.chargers)
 
     def listed_slots(self) -> Iterator[tuple[str, Outlet]]:
         """Each slot's name, and the outlet that the site file gives it."""

@@ -10,7 +10,7 @@ from app.simulation.world.garage import Garage, Limit
 from app.simulation.world.scene import HOUR_S
 
 _YEAR_S = 365 * 24 * HOUR_S
-_CLOCK_ERRORS_S = (-6 * _YEAR_S, -2 * HOUR_S, -300, 300, HOUR_S, 10 * _YEAR_S)
+_CLOCK_ERRORS_S = (-6 * _YEAR_S, -2 * HOUR_S, -300, 300, HOUR_S, 3 * _YEAR_S)
 _LEAST_DOWNTIME_S = 15  # the lease of a killed service has run out by then
 
 
@@ -53,20 +53,20 @@ class Mishaps:
         self._scene.note("FAULT", f"over: {what}")
 
     async def _bad_network(self, trouble: str, dice: Random, lasts_s: float) -> None:
-        charger = dice.choice(self._garage.chargers)
+        charger = self._garage.busy_charger(dice)
         charger.uplink.begin(trouble)
         await self._lasting(f"{trouble} at {charger.name}", lasts_s)
         charger.uplink.end(trouble)
 
     async def _network_cut(self, dice: Random, lasts_s: float) -> None:
-        charger = dice.choice(self._garage.chargers)
+        charger = self._garage.busy_charger(dice)
         charger.cut_network()
         await self._lasting(f"network cut at {charger.name}", lasts_s)
         charger.restore_network()
 
     async def _power_cut(self, dice: Random, lasts_s: float) -> None:
         everywhere = dice.random() < 0.4
-        chargers = self._garage.chargers if everywhere else [dice.choice(self._garage.chargers)]
+        chargers = self._garage.chargers if everywhere else [self._garage.busy_charger(dice)]
         for charger in chargers:
             charger.cut_power()
         if everywhere and dice.random() < 0.5:
@@ -94,7 +94,7 @@ class Mishaps:
                 product.set_clock(0)
 
     async def _charger_clock(self, dice: Random, lasts_s: float) -> None:
-        charger, error_s = dice.choice(self._garage.chargers), dice.choice(_CLOCK_ERRORS_S)
+        charger, error_s = self._garage.busy_charger(dice), dice.choice(_CLOCK_ERRORS_S)
         charger.clock_is_stuck = True
         charger.set_clock(error_s)
         await self._lasting(f"the clock of {charger.name} is {error_s:+} s off", lasts_s)

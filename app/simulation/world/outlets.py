@@ -65,7 +65,8 @@ class Outlet:
     def update(self) -> None:
         """After anything that may change the current."""
         self.read_meter()
-        now_s, amps, next_s, offer_before_a = self._counted_s, [], math.inf, self.offer_a
+        now_s, next_s, offer_before_a = self._counted_s, math.inf, self.offer_a
+        amps: list[float] = []
         if self.car:
             offer, lasts_s = self.offered(self)
             self.offer_a = min(offer.amps, self.rating_a)

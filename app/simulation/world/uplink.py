@@ -50,7 +50,7 @@ class Uplink:
         self._socket: Socket | None = None
         self._task: asyncio.Task[None] | None = None
         self._has_mail = asyncio.Event()
-        self._awaited: tuple[str, asyncio.Future[Json | None]] | None = None
+        self._awaited: tuple[str, Message, asyncio.Future[bool]] | None = None
         self._clear_at_s = {"in": 0.0, "out": 0.0}  # frames keep their order
 
     @property
@@ -130,22 +130,20 @@ class Uplink:
             message = self.queue[0]
             if message.charge and "transactionId" in message.payload:
                 message.payload["transactionId"] = int(message.charge.id or -1)
-            answer = await self._call(socket, message)
-            if answer is not None and "repeated_messages" in self.troubles:
-                await self._call(socket, message)
-            if answer is None:
+            if not await self._call(socket, message):
                 await asyncio.sleep(_FIRST_REDIAL_S)
-            elif message in self.queue:
-                self.queue.remove(message)
-                message.on_answer(answer)
+            elif "repeated_messages" in self.troubles:
+                await self._call(socket, message)
 
-    async def _call(self, socket: Socket, message: Message) -> Json | None:
-        self._awaited = key, answer = str(next(self._ids)), self._scene.loop.create_future()
+    async def _call(self, socket: Socket, message: Message) -> bool:
+        """True if it got a result."""
+        key, answered = str(next(self._ids)), self._scene.loop.create_future()
+        self._awaited = key, message, answered
         self._carry("out", socket, json.dumps([2, key, message.action, message.payload]))
         with suppress(TimeoutError):
             async with asyncio.timeout(_ANSWER_WITHIN_S):
-                return await answer
-        return None
+                return await answered
+        return False
 
     def _carry(self, way: str, socket: Socket, text: str) -> None:
         scene, now_s = self._scene, self._scene.now_s()
@@ -170,5 +168,9 @@ class Uplink:
             result = self._station.serve(*rest)
             reply = [4, key, "NotImplemented", "", {}] if result is None else [3, key, result]
             self._carry("out", socket, json.dumps(reply))
-        elif self._awaited and self._awaited[0] == key and not self._awaited[1].done():
-            self._awaited[1].set_result(rest[0] if kind == 3 else None)
+        elif self._awaited and self._awaited[0] == key and not self._awaited[2].done():
+            _, message, answered = self._awaited
+            answered.set_result(kind == 3)
+            if kind == 3 and message in self.queue:  # at once: the next frame may rest on it
+                self.queue.remove(message)
+                message.on_answer(rest[0])
