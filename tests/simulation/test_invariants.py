@@ -12,7 +12,7 @@ from app.simulation.world.back_end import BackEnd
 from app.simulation.world.chargers import Charger
 from app.simulation.world.profiles import Profiles
 
-PLAIN, WITH_BACK_END, OVER_A_MONTHS_END = 1, 2, 8  # seeds
+PLAIN, WITH_BACK_END, OVER_A_MONTHS_END = 9, 12, 8  # seeds
 
 
 @pytest.fixture
