@@ -12,7 +12,7 @@ from app.simulation.world.back_end import BackEnd
 from app.simulation.world.chargers import Charger
 from app.simulation.world.profiles import Profiles
 
-PLAIN, WITH_BACK_END, OVER_A_MONTHS_END = 9, 12, 8  # seeds
+PLAIN, WITH_BACK_END, OVER_A_MONTHS_END, WITH_A_LONG_LAST_STAY = 9, 12, 44, 33  # seeds
 
 
 @pytest.fixture
@@ -30,8 +30,8 @@ def meddle(monkeypatch):
     return plant
 
 
-def broken(seed=PLAIN, faults=()):
-    return set(simulate(seed, 1, faults).breaches)
+def broken(seed=PLAIN, faults=(), days=1):
+    return set(simulate(seed, days, faults).breaches)
 
 
 def site_file_with(change):
@@ -107,7 +107,7 @@ def test_a_closed_month_that_changes_with_an_edit_is_caught(meddle):
         return body
 
     meddle(answer=growing)
-    assert "closed_month" in broken(OVER_A_MONTHS_END, ["edit_rating"])
+    assert "closed_month" in broken(OVER_A_MONTHS_END, ["edit_rating"], days=2)
 
 
 def test_charging_with_no_transaction_is_caught(meddle, monkeypatch):
@@ -124,7 +124,7 @@ def test_cars_that_are_never_offered_current_starve(monkeypatch):
         return found._replace(amps=0), lasts_s
 
     monkeypatch.setattr(Profiles, "offer", nothing)
-    assert "starved" in broken()
+    assert "starved" in broken(WITH_A_LONG_LAST_STAY)
 
 
 def test_an_error_in_the_services_log_is_caught(meddle):

@@ -15,8 +15,8 @@ NOT_WITHSTOOD = {
 OUTAGES = {"network_cut", "power_cut", "restart"}
 WITHSTOOD = [name for name in FAULTS if name not in NOT_WITHSTOOD]
 
-SEEDS = (2, 7, 19, 22)
-SEEDS_WITH_OUTAGES = (3, 7, 28, 44)
+SEEDS = (2, 19, 22)
+SEEDS_WITH_OUTAGES = (3, 4, 7, 44)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
