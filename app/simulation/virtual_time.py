@@ -88,8 +88,8 @@ class VirtualLoop(asyncio.BaseEventLoop):
             task.add_done_callback(group.discard)
         return task
 
-    def run_in_executor(self, *args: Any, **_: Any) -> asyncio.Future[Any]:
-        return asyncio.wrap_future(InTurn().submit(*args[1:]))
+    def run_in_executor(self, _: Any, job: Any, *args: Any) -> Any:  # type: ignore[override]
+        return asyncio.wrap_future(InTurn().submit(job, *args))
 
     async def create_connection(self, *_: Any, **__: Any) -> NoReturn:
         raise RuntimeError("the simulation opens no socket")

@@ -23,6 +23,9 @@ KNOWN = [
         "price",
         "A late meter value is priced under the newest tariff",
     ),
+    known(
+        4, 2, ["power_cut", "charger_clock"], "price", "A charger with a wrong clock is mispriced"
+    ),
     known(50, 1, ["edit_currency"], "price", "Past costs are shown in the newest currency"),
     known(43, 2, ["edit_time_zone"], "closed_month", "Months are cut anew in the newest zone"),
     known(11, 2, ["edit_connectors"], "energy", "A charge follows its slot, not its connector"),

@@ -16,7 +16,7 @@ OUTAGES = {"network_cut", "power_cut", "restart"}
 WITHSTOOD = [name for name in FAULTS if name not in NOT_WITHSTOOD]
 
 SEEDS = (2, 19, 22)
-SEEDS_WITH_OUTAGES = (3, 4, 7, 44)
+SEEDS_WITH_OUTAGES = (3, 7, 9, 28, 44)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
