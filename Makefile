@@ -7,7 +7,7 @@ BIN = .venv/bin
 GENERATOR = build/client-generator
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint bench openapi constraints
+.PHONY: run test lint simulate bench openapi constraints
 
 run: .venv/.run
 	$(BIN)/phasewise demo $(ARGS)
@@ -22,6 +22,10 @@ lint: .venv/.dev $(GENERATOR)/.installed
 	$(BIN)/lint-imports
 	$(BIN)/python -m tools.openapi check $(ARGS)
 	$(BIN)/python -m tools.client
+
+# SEEDS=17 reproduces one run.
+simulate: .venv/.run
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m app.simulation --seeds $(or $(SEEDS),1-100) --jobs 2 $(ARGS)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.speed

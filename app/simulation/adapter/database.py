@@ -28,11 +28,24 @@ _REWORDINGS = (
     (r"= ANY\(%\((\w+)\)s::text\[\]\)", r"IN (SELECT value FROM json_each(:\1))"),
     (r"json_object_agg\((.*?)\)", r"'json:' || json_group_object(\1)"),
     (r"array_agg\(", "json_group_array("),
-    (r"CROSS JOIN json_to_record\(record::json\) AS kept \(.*?\)", ""),
+    (
+        r"CROSS JOIN json_to_record\(record::json\)\s+AS kept \(.*?\)",
+        "JOIN (SELECT id AS own, json_extract(record, '$.currency') AS currency FROM sessions)"
+        " ON own = sessions.id",
+    ),
     (r"sum\((\w+)\)::float8", r"sum(json_extract(record, '$.\1'))"),
     (r"\bgreatest\(", "max("),
     (r"\bleast\(", "min("),
 )
+# The triggers that keep the sums of each backlog
+_COUNTED = {"insert": {"new": 1}, "update": {"old": -1, "new": 1}, "delete": {"old": -1}}
+_COUNT = """
+INSERT INTO upstream_backlogs VALUES (
+    {row}.site, {row}.charger, {sign} * ({row}.state = 'waiting'),
+    {sign} * ({row}.state = 'waiting') * length({row}.payload), {sign} * ({row}.state = 'refused')
+) ON CONFLICT DO UPDATE SET waiting = waiting + excluded.waiting,
+    waiting_bytes = waiting_bytes + excluded.waiting_bytes, refused = refused + excluded.refused;
+"""
 _AFFINITIES = {int: "BIGINT", bool: "BIGINT", float: "REAL", bytes: "BLOB"}
 
 
@@ -48,6 +61,7 @@ class Disk:
             "next_number": itertools.count(1).__next__,
             "octet_length": lambda text: len(text.encode()),
             "json_build_array": lambda *values: json.dumps(values),  # SQLite's own drops digits
+            "translate": lambda text, these, _: text.translate(dict.fromkeys(map(ord, these))),
             "pg_advisory_xact_lock": lambda *_: None,
         }
         for name, function in functions.items():
@@ -57,6 +71,11 @@ class Disk:
             key = ", ".join(f'"{column.name}"' for column in table.primary_key)
             columns = ", ".join(map(_definition, table.columns))
             driver.execute(f'CREATE TABLE "{table.name}" ({columns}, PRIMARY KEY ({key}))')
+        for event, signs in _COUNTED.items():
+            counts = "".join(_COUNT.format(row=row, sign=sign) for row, sign in signs.items())
+            driver.execute(
+                f"CREATE TRIGGER on_{event} AFTER {event} ON upstream_messages BEGIN {counts} END"
+            )
         _opening.append(driver)
         self.connection = _engine().connect()
 

@@ -72,6 +72,7 @@ class SimulatedProduct:
             "threading.Thread.start": _refuse_thread,
             "app.planning.cones.TIME_LIMIT_S": math.inf,
             "app.service.threads.ThreadPoolExecutor": InTurn,
+            "app.api.routes.site_files._file_thread": InTurn(),
             "app.service.service.StepTimer": _SeldomWokenTimer,
             "app.service.service.Database": lambda *_: self._database,
             "app.service.service.other_clients": lambda _: set(),
@@ -197,7 +198,7 @@ class SimulatedProduct:
             raise ConnectionRefusedError
         return _ClientConnection(self._kept(socket), subprotocols[0])
 
-    async def _meter_values(self, *_: object) -> AsyncIterator[Values | MeterFault]:
+    async def _meter_values(self, *_: object, **__: object) -> AsyncIterator[Values | MeterFault]:
         async for values in self._surroundings.meter_values():
             yield Values(values.amps, values.watts) if values else Unreachable("cannot be reached")
 
