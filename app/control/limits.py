@@ -10,9 +10,10 @@ MAX_LIMITS = 200
 
 def add_limit(site: Site, state: SiteState, limit: Limit) -> None:
     check_circuit(site, limit.circuit)
-    if limit.line_kw is None and limit.total_kw is None:
+    line_kw = limit.on_each_line_kw(site)
+    if line_kw is None and limit.total_kw is None:
         raise Invalid("max_a", "give max_a, max_kw or total_kw")
-    for field, kw in (("max_kw", limit.line_kw), ("total_kw", limit.total_kw)):
+    for field, kw in (("max_kw", line_kw), ("total_kw", limit.total_kw)):
         check_range(field, kw or 0, 0, MAX_RATING)
     if not limit.until > state.now:
         raise Invalid("until", "lies in the past; it must be later than now")

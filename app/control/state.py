@@ -11,6 +11,7 @@ from typing import Literal, Self
 from app.control.beliefs.building import Amps, Estimate
 from app.control.beliefs.rotation import Evidence, StepFinder
 from app.control.sessions.session import Session
+from app.site.model import Site
 from app.site.spec import Phase
 
 Outage = Literal["operator", "charger"]
@@ -28,6 +29,30 @@ class Limit:
     until: float
     line_kw: float | None = None
     total_kw: float | None = None
+    line_a: float | None = None  # in place of `line_kw`
+
+    def on_each_line_kw(self, site: Site) -> float | None:
+        return self.line_kw if self.line_a is None else site.to_kw(self.line_a)
+
+
+@dataclass(frozen=True, slots=True)
+class KeptConnector:
+    """Where a connector is, by the last site file that gave it a slot."""
+
+    slot: str
+    phase: Phase
+    circuit: str
+    max_a: float
+    serves: bool = True  # that slot, still
+    reserved_a: float = 0.0  # what it may draw on each conductor, if it serves none
+
+
+@dataclass(frozen=True, slots=True)
+class KeptCharger:
+    """One that has connected, and whose id or connectors the site file gives otherwise."""
+
+    connectors: tuple[KeptConnector, ...]
+    version: int  # of the last site file that had its id
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,6 +138,7 @@ class SiteState:
     charger_slots: tuple[str, ...] = ()  # where nothing flows until a transaction starts
     cars_present: tuple[str, ...] = ()  # slots whose chargers report a car or a cable
     cannot_switch: tuple[str, ...] = ()  # slots whose chargers cannot be told to
+    kept_chargers: dict[str, KeptCharger] = field(default_factory=dict)  # by id; replaced whole
     limits: dict[str, Limit] = field(default_factory=dict)
     prices: tuple[PriceSpan, ...] = ()  # in order, never overlapping
     prices_forgotten_until: float = 0.0  # the end of the last posted price that was dropped

@@ -10,6 +10,7 @@ from app.control.state import SiteLoad, SiteState
 from app.planning.problem import Floats, Ints, Supply
 from app.planning.safety import Drawer
 from app.site.model import Site
+from app.site.wiring import Load, Wiring, kw_per_amp, legs_of
 
 ROOM_LASTS_S = 180  # how long the building must have left room before a paused car takes it
 
@@ -81,7 +82,7 @@ def line_limits_kw(
         if limit.start >= last or limit.until <= first:
             continue
         touched = (edges[1:] * site.step_s > limit.start) & (edges[:-1] * site.step_s < limit.until)
-        for side, cap_kw in (("secondary", limit.line_kw), ("total", limit.total_kw)):
+        for side, cap_kw in (("secondary", limit.on_each_line_kw(site)), ("total", limit.total_kw)):
             if cap_kw is not None:
                 lines = limit_kw[rows[limit.circuit, side]]
                 lines[:, touched] = np.minimum(lines[:, touched], cap_kw)
@@ -106,7 +107,31 @@ def line_limits_kw(
             # limit: only then can no car that stops drawing push a primary line over it.
             two_kw = load_kw.sum(axis=0) - load_kw.min(axis=0)
             limit_kw[rows[name, "primary"]] -= two_kw / primary.turns_ratio
+    if slotless := slotless_loads(site, state):
+        limit_kw -= _on_lines_kw(site, slotless)[:, None]
     return np.maximum(limit_kw, 0)
+
+
+def slotless_loads(site: Site, state: SiteState) -> dict[Load, float]:
+    """What the connectors that an edit has left with no slot may draw, in kW."""
+    loads: dict[Load, float] = {}
+    for kept in state.kept_chargers.values():
+        for one in (one for one in kept.connectors if one.reserved_a):
+            load = Load(one.circuit, legs_of(one.phase), "unknown")
+            kw = one.reserved_a * kw_per_amp(load.legs, site.spec.voltage)
+            loads[load] = loads.get(load, 0.0) + kw
+    return loads
+
+
+def _on_lines_kw(site: Site, loads: Mapping[Load, float]) -> Floats:
+    """No slot of the site need be wired like them, so they are added by magnitude."""
+    wiring = Wiring(site.circuits, loads)
+    columns = list(map(wiring.group, loads))
+    line_kw: Floats = np.abs(wiring.weights[:, columns]) @ np.array(list(loads.values()))
+    for (_, side), rows in wiring.rows.items():
+        if side == "primary":  # all three keep one limit
+            line_kw[rows] = line_kw[rows].max()
+    return line_kw
 
 
 def pinned_loads(site: Site, state: SiteState) -> dict[Drawer, float]:

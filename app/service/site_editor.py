@@ -9,7 +9,7 @@ from app.control import views
 from app.control.controller import Controller
 from app.control.errors import Barred, Conflict, Invalid, Refusal
 from app.planning.strategies import check_solver, check_wiring
-from app.service import site_changes, site_neighbours
+from app.service import charger_changes, site_changes, site_neighbours
 from app.service.clock import Clock
 from app.service.served_sites import ServedSites
 from app.service.site_cache import spec_of, stored_site
@@ -17,7 +17,7 @@ from app.service.unit_of_work import Work
 from app.site.addresses import new_addresses
 from app.site.errors import Fault, UserError
 from app.site.model import Site
-from app.store import site_versions, sites
+from app.store import site_versions, sites, upstream_messages
 from app.store.database import Database
 from app.store.notifications import Notifications
 from app.store.site_versions import StoredFile
@@ -50,6 +50,7 @@ class Outcome:
     cars_before: dict[str, Car] = field(default_factory=dict)
     cars_after: dict[str, Car] = field(default_factory=dict)
     shared_ids: list[Fault] = field(default_factory=list)  # with other sites
+    of_chargers: list[Fault] = field(default_factory=list)
 
 
 class SiteEditor:
@@ -120,7 +121,13 @@ class SiteEditor:
         controller = writer.controller_at_now(before, connection)
         outcome.cars_before = outcome.cars_after = _cars(controller)
         if spec_of(before.site) != spec_of(new):
+            if store:
+                site_changes.note_ratings(connection, controller)
             controller = site_changes.under_new_file(connection, writer, controller, new)
+            behind = upstream_messages.tallies(connection, new.id)
+            outcome.of_chargers = charger_changes.warnings(
+                before.site, new, before.state, controller.state, behind
+            )
             outcome.cars_after = _cars(controller)
         if store:
             writer.store(before, Work(controller, connection))

@@ -1,7 +1,7 @@
 """Chargers' records, written only under their site's lock, and the leases on their sockets."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -90,6 +90,19 @@ def remove(connection: Connection, site_id: str, names: Collection[str]) -> None
     if names:
         named = (chargers.c.site == site_id) & chargers.c.id.in_(names)
         connection.execute(delete(chargers).where(named))
+
+
+def add_ratings(
+    connection: Connection, site_id: str, ratings: Mapping[str, Sequence[Mapping[str, Any]]]
+) -> None:
+    """To each connector, in order, of the records that were stored without them."""
+    for row, _ in of_site(connection, site_id):
+        record = json.loads(row.record)
+        pairs = zip(record["connectors"], ratings.get(row.id, ()), strict=False)
+        if lacking := [pair for pair in pairs if not pair[0].get("rating")]:
+            for connector, rating in lacking:
+                connector["rating"] = rating
+            save(connection, site_id, [row._replace(record=json.dumps(record))])
 
 
 def erase_cards(connection: Connection, site_id: str, cards: Iterable[str]) -> None:

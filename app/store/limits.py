@@ -1,6 +1,7 @@
 """Temporary limits: a row for each, written under their site's lock."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 
 import orjson
 from sqlalchemy import Connection, Text, cast, delete, func, select
@@ -9,7 +10,7 @@ from sqlalchemy.dialects.postgresql import aggregate_order_by, insert
 from app.control.state import Limit
 from app.store.tables import limits, sites
 
-_VALUES = ("circuit", "start", "until", "line_kw", "total_kw")
+_VALUES = ("circuit", "start", "until", "line_kw", "total_kw", "line_a")
 _ROW = func.json_build_array(limits.c.id, *(limits.c[name] for name in _VALUES))
 # Within a query of `sites`, so that a site and its limits are read as of one moment.
 OF_SITE = (
@@ -33,8 +34,9 @@ def decode(rows: str | None) -> dict[str, Limit]:
             until=float(until),
             line_kw=None if line_kw is None else float(line_kw),
             total_kw=None if total_kw is None else float(total_kw),
+            line_a=None if line_a is None else float(line_a),
         )
-        for key, circuit, start, until, line_kw, total_kw in orjson.loads(rows or "[]")
+        for key, circuit, start, until, line_kw, total_kw, line_a in orjson.loads(rows or "[]")
     }
 
 
@@ -44,17 +46,7 @@ def save_changes(
     if gone := old.keys() - new.keys():
         connection.execute(delete(limits).where(limits.c.site == site_id, limits.c.id.in_(gone)))
     rows = [
-        {
-            "site": site_id,
-            "id": limit.id,
-            "circuit": limit.circuit,
-            "start": limit.start,
-            "until": limit.until,
-            "line_kw": limit.line_kw,
-            "total_kw": limit.total_kw,
-        }
-        for key, limit in new.items()
-        if old.get(key) != limit
+        {"site": site_id, **asdict(limit)} for key, limit in new.items() if old.get(key) != limit
     ]
     if rows:
         connection.execute(_UPSERT, rows)

@@ -11,8 +11,17 @@ from pydantic import TypeAdapter
 
 from app.control.beliefs.building import Estimate
 from app.control.beliefs.rotation import CarDraw, Evidence, Settled, StepFinder
-from app.control.state import CarPlan, LoadQuarter, MeterWatch, Plan, SiteLoad, SiteState
-from app.store.json_layout import DictOf, Record, as_json
+from app.control.state import (
+    CarPlan,
+    KeptCharger,
+    KeptConnector,
+    LoadQuarter,
+    MeterWatch,
+    Plan,
+    SiteLoad,
+    SiteState,
+)
+from app.store.json_layout import DictOf, ListOf, Record, as_json
 from app.store.session_records import SESSION
 
 
@@ -42,16 +51,24 @@ _METER_WATCH = Record(
         ),
     },
 )
+_KEPT_CHARGER = Record(
+    KeptCharger,
+    "connectors version",
+    nested={
+        "connectors": ListOf(Record(KeptConnector, "slot phase circuit max_a serves reserved_a"))
+    },
+)
 _STATE = Record(
     SiteState,
     """
     now sessions plan turn outages pinned_kw charger_slots cars_present prices_forgotten_until
     site_loads quarter_kwh peak_kw cannot_switch pinned_lines meter_watches load_quarters
-    rotations miswired tariff_since
+    rotations miswired tariff_since kept_chargers
     """,
     nested={
         "sessions": DictOf(SESSION),
         "plan": _PLAN,
+        "kept_chargers": DictOf(_KEPT_CHARGER),
         "site_loads": DictOf(
             Record(SiteLoad, "at amps earlier kw solar_kw power_factor calm fault")
         ),

@@ -22,6 +22,10 @@ from app.control.events import Arrival
 from app.control.planner import Planner
 from app.control.sessions import places
 from app.control.state import Limit, SiteState
+from app.service import site_changes
+from app.site.dump import keys_of
+from app.site.model import Site
+from app.site.spec import SiteSpec
 from tests.chargers.bench import TestedCharger
 from tests.sites import MONDAY_8AM, make_site
 
@@ -142,6 +146,16 @@ class Garage:
         start = self.now() + ahead_s
         limit = Limit(f"{start} {amps}", "main", start, start + seconds, self.site.to_kw(amps))
         self.controller.add_limit(limit)
+        await self.settle()
+
+    async def edit(self, **changes):
+        """Puts a changed site file in force, and reads the chargers' records again."""
+        new = Site(SiteSpec.model_validate(keys_of(self.site.spec) | changes))
+        site_changes.follow_file(self.controller, new, list(self.chargers.by_name), 1)
+        self.site, self.controller = new, Controller(Planner(new), self.state, Archive())
+        self.chargers.controller = self.controller
+        self.store_and_load()
+        self.chargers.follow_site()
         await self.settle()
 
     def store_and_load(self):

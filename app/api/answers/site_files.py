@@ -107,7 +107,7 @@ def site_change(new: Site, outcome: Outcome) -> SiteChange:
         chargers_added=[name for name in new.chargers if name not in chargers],
         chargers_removed=[name for name in chargers if name not in new.chargers],
         cars=cars,
-        warnings=_shown(warnings(new) + outcome.shared_ids),
+        warnings=_shown(warnings(new) + outcome.shared_ids + outcome.of_chargers),
     )
 
 

@@ -24,11 +24,11 @@ _HIGH_VOLTAGE = 1.1  # of the nominal one; an energy counter shows that as more 
 class Alert(Answer):
     kind: str
     """`meter_silent`, `fallback_plan`, `limit_active`, `slot_out_of_service`, `slot_pinned`,
-    `shortfall`, `overdraw`, `reading_set_aside`, `wiring_mistake`, `upstream_backlog` or
-    `upstream_refused`. More kinds may come."""
+    `shortfall`, `overdraw`, `reading_set_aside`, `wiring_mistake`, `upstream_backlog`,
+    `upstream_refused`, `upstream_stranded` or `charger_unlisted`. More kinds may come."""
     severity: Literal["warning", "info"]
     subject: str | None
-    """The id of the circuit, limit, slot or session."""
+    """The id of the circuit, limit, slot, session or charger."""
     detail: str
     phase: Phase | None = None
     """For a `wiring_mistake`: what the site file should say."""
@@ -91,6 +91,7 @@ def status(site: Site, state: SiteState, now: float, behind: Sequence[Tally] = (
         alerts=sorted(
             [
                 *of_back_ends(site, behind),
+                *_of_kept_chargers(site, state),
                 *_of_meters(site, state),
                 *_warnings(state, loads, cars),
                 *_notices(site, state, now),
@@ -134,6 +135,14 @@ def of_back_ends(site: Site, behind: Sequence[Tally]) -> Iterator[Alert]:
             f" {site.upstreams[fullest.charger].max_waiting:,}."
         )
         yield Alert(kind="upstream_backlog", severity="warning", subject=None, detail=detail)
+    for tally in (x for x in behind if x.waiting and x.charger not in site.upstreams):
+        detail = (
+            f"{tally.waiting:,} messages of {tally.charger} wait for a back end, and the site file"
+            " names none for that id. They are kept."
+        )
+        yield Alert(
+            kind="upstream_stranded", severity="warning", subject=tally.charger, detail=detail
+        )
     for tally in (tally for tally in behind if tally.refused):
         detail = (
             f"The back end refused {tally.refused:,} messages of {tally.charger}. They are kept."
@@ -141,6 +150,22 @@ def of_back_ends(site: Site, behind: Sequence[Tally]) -> Iterator[Alert]:
         yield Alert(
             kind="upstream_refused", severity="warning", subject=tally.charger, detail=detail
         )
+
+
+def _of_kept_chargers(site: Site, state: SiteState) -> Iterator[Alert]:
+    for name, kept in state.kept_chargers.items():
+        details = [] if name in site.chargers else [f"The site file does not list {name}."]
+        for number, one in enumerate(kept.connectors, start=1):
+            if one.reserved_a:
+                details.append(
+                    f"Connector {number} of {name} has no slot, and {one.reserved_a:.1f} A on"
+                    f" phase {one.phase} of {one.circuit} is set aside for it."
+                )
+            elif one.serves and one.slot not in site.chargers.get(name, ()):
+                details.append(f"{name} serves {one.slot} until the listed charger connects.")
+        if details:
+            detail = " ".join(details)
+            yield Alert(kind="charger_unlisted", severity="warning", subject=name, detail=detail)
 
 
 def _of_meters(site: Site, state: SiteState) -> Iterator[Alert]:
@@ -201,8 +226,8 @@ def _notices(site: Site, state: SiteState, now: float) -> Iterator[Alert]:
     for limit in state.limits.values():
         if limit.start <= now < limit.until:
             caps = [] if limit.total_kw is None else [f"{limit.total_kw:g} kW in all"]
-            if limit.line_kw is not None:
-                caps.append(f"{rating_a(site, limit.line_kw):g} A a line")
+            if (line_kw := limit.on_each_line_kw(site)) is not None:
+                caps.append(f"{rating_a(site, line_kw):g} A a line")
             until = f"{datetime.fromtimestamp(limit.until, site.zone):%Y-%m-%d %H:%M}"
             detail = f"{limit.circuit} is limited to {' and '.join(caps)} until {until}."
             yield Alert(kind="limit_active", severity="info", subject=limit.id, detail=detail)

@@ -52,7 +52,8 @@ class PriceList(Answer):
 
 
 def limit(site: Site, kept: state.Limit, now: float) -> Limit:
-    max_a = None if kept.line_kw is None else rating_a(site, kept.line_kw)
+    line_kw = kept.on_each_line_kw(site)
+    max_a = None if line_kw is None else rating_a(site, line_kw)
     rated = _rating(site, site.circuits[kept.circuit])
     caps = ((max_a, rated.max_a), (kept.total_kw, rated.total_kw))
     return Limit(
@@ -62,7 +63,7 @@ def limit(site: Site, kept: state.Limit, now: float) -> Limit:
         start=stamp(kept.start),
         until=stamp(kept.until),
         max_a=max_a,
-        max_kw=kept.line_kw,
+        max_kw=line_kw,
         total_kw=kept.total_kw,
         active=kept.start <= now < kept.until,
         no_effect=all(cap is None or cap >= rating for cap, rating in caps),

@@ -53,6 +53,6 @@ async def get_status(site_id: OperatorSiteId, service: ServiceDep) -> status.Sta
     snapshot = await service.snapshot(site_id)
     now = service.clock.now()
     behind = []
-    if snapshot.site.upstreams and not snapshot.stale_since:
+    if not snapshot.stale_since:
         behind = await service.query(partial(upstream_messages.tallies, site_id=site_id))
     return await asyncio.to_thread(status.status, snapshot.site, snapshot.state, now, behind)

@@ -26,9 +26,16 @@ async def add_limit(
 
     def add(work: Work) -> Limit:
         controller = work.controller
-        line_kw = body.max_kw if body.max_a is None else controller.site.to_kw(body.max_a)
         start = controller.state.now if body.start is None else body.start
-        limit = Limit(str(uuid.uuid4()), body.circuit, start, body.until, line_kw, body.total_kw)
+        limit = Limit(
+            str(uuid.uuid4()),
+            body.circuit,
+            start,
+            body.until,
+            body.max_kw,
+            body.total_kw,
+            body.max_a,
+        )
         return controller.add_limit(limit)
 
     limit, snapshot = await service.submit(site_id, add, LIMITS)

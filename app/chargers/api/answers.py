@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 from app.api.fields import Answer, Time, stamp
 from app.chargers.api.attempts import FailedAttempt
-from app.chargers.logic.faults import OFFLINE, Kind, faults
+from app.chargers.logic import holdings
+from app.chargers.logic.faults import OFFLINE, Fault, Kind, faults
 from app.chargers.logic.targets import pinned_limit
 from app.chargers.model import stepped
 from app.chargers.model.state import Charger
+from app.control import connectors
 from app.service import charger_keys
+from app.service.snapshot import Snapshot
 from app.site.model import Site, Slot
 from app.store.keys import Key
 from app.store.upstream_messages import Tally
@@ -19,6 +22,7 @@ _REMEDIES: dict[Kind, str] = {
     "uncleared": "Clear its charging profiles on the charger itself, and reset it.",
     "unplaced": "Unplug the car and start its charge again.",
     "unlisted": "Give the charger a slot for each of its connectors.",
+    "removed": "Give the charger the id that the site file has for it. If it is gone, forget it.",
 }
 
 
@@ -34,6 +38,7 @@ class ChargerConnector(Answer):
     connector: int
     """In OCPP 2.0.1, the EVSE."""
     slot: str
+    """Its last one, if it has the fault `unlisted`."""
     status: str | None = None
     """As the charger last reported it."""
     transaction: str | None = None
@@ -78,6 +83,8 @@ class ChargerAnswer(Answer):
     """Its address is this, a slash and its id. Where there are several sites, it names the site."""
     known: bool = False
     """False until it first connects; its slots are then driven over HTTP."""
+    listed: bool = True
+    """False for an id that an edit has dropped, while its charger may still draw current."""
     connected: bool = False
     protocol: str | None = None
     vendor: str | None = None
@@ -109,21 +116,26 @@ class Stored:
     failed: dict[str, FailedAttempt]
 
 
-def charger_answers(site: Site, stored: Stored, now: float, base_path: str) -> list[ChargerAnswer]:
+def charger_answers(
+    snapshot: Snapshot, stored: Stored, now: float, base_path: str
+) -> list[ChargerAnswer]:
+    site = snapshot.site
     lacking = set(charger_keys.lacking(site, stored.keys))
     return [
-        _charger(site, name, stored, now, base_path, needs_key=name in lacking)
-        for name in site.chargers
+        _charger(snapshot, name, stored, now, base_path, needs_key=name in lacking)
+        for name in site.chargers | snapshot.state.kept_chargers
     ]
 
 
 def _charger(
-    site: Site, name: str, stored: Stored, now: float, base_path: str, *, needs_key: bool
+    snapshot: Snapshot, name: str, stored: Stored, now: float, base_path: str, *, needs_key: bool
 ) -> ChargerAnswer:
-    charger, slots = stored.known.get(name), site.slots_of(name)
+    site, state = snapshot.site, snapshot.state
+    charger, slots = stored.known.get(name), connectors.slots_of(site, state, name)
     answer = ChargerAnswer(
         id=name,
         base_path=base_path,
+        listed=name in site.chargers,
         upstream=_upstream(site, name, charger, stored.behind.get(name)),
         faults=[],
         connectors=[_connector(slot, n, charger, now) for n, slot in enumerate(slots, start=1)],
@@ -140,6 +152,16 @@ def _charger(
     )
     if charger:
         found = [*([] if charger.link else [OFFLINE]), *faults(charger, slots)]
+        if not answer.listed:
+            found.append(Fault("removed", None, "The site file does not list this id."))
+        kept = state.kept_chargers.get(name)
+        for shown, one in zip(answer.connectors, kept.connectors if kept else (), strict=False):
+            shown.slot = one.slot
+            if not one.serves:
+                detail = (
+                    "This connector has no slot, so it is set to 0 A. What it holds is reserved."
+                )
+                found.append(Fault("unlisted", shown.connector, detail))
         answer.faults = [ChargerFault(**x._asdict(), remedy=_REMEDIES.get(x.kind)) for x in found]
         answer.known, answer.connected = True, charger.link is not None
         answer.protocol, answer.vendor = charger.protocol, charger.vendor
@@ -166,6 +188,7 @@ def _connector(slot: Slot, number: int, charger: Charger | None, now: float) -> 
     if charger is None or number > len(charger.connectors):
         return ChargerConnector(connector=number, slot=slot.id)
     connector = charger.connectors[number - 1]
+    holdings.follow(charger, connector, slot)
 
     def amps(kw: float | None) -> float | None:
         return None if kw is None else round(kw / slot.kw_per_amp, 3)

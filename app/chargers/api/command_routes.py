@@ -18,7 +18,8 @@ from app.chargers.links import batches, cards, records
 from app.chargers.logic.requests import SENT_WITHIN_S
 from app.chargers.model.orders import CommandName
 from app.chargers.ocpp import redaction
-from app.store import charger_frames, chargers
+from app.store import charger_frames, chargers, stranded_messages
+from app.store.database import storable
 from app.store.upstream_messages import Messages
 
 router = keyed_router("chargers")
@@ -72,13 +73,18 @@ class WaitingList(Answer):
     """The first 1,000, in order."""
 
 
-async def _listed(id: str, site: OperatorSite) -> str:
-    if id not in site.chargers:
+async def _known(id: str, site: OperatorSite, service: ServiceDep) -> str:
+    """Also an id that an edit has dropped, while its charger or its messages are kept."""
+    if id in site.chargers or id in (await service.snapshot(site.id)).state.kept_chargers:
+        return id
+    first = partial(Messages(site.id, id).undelivered, limit=1)
+    kept = await service.query(first) if storable(id) else []
+    if not kept:
         raise Problem(404, "id", "this site has no such charger")
     return id
 
 
-ChargerId = Annotated[str, Depends(_listed)]
+ChargerId = Annotated[str, Depends(_known)]
 
 
 @router.post("/chargers/{id:path}/commands", responses=documented(409))
@@ -147,3 +153,11 @@ async def retry_refused(name: ChargerId, site: OperatorSite, service: ServiceDep
 async def discard_refused(name: ChargerId, site: OperatorSite, service: ServiceDep) -> None:
     """Deletes the messages that the back end refused."""
     await service.query(Messages(site.id, name).discard_refused)
+
+
+@router.post("/chargers/{id:path}/waiting/discard", status_code=204, responses=documented(409))
+async def discard_stranded(name: ChargerId, site: OperatorSite, service: ServiceDep) -> None:
+    """Deletes the messages of a charger for which the site file names no back end."""
+    if name in site.upstreams:
+        raise Problem(409, "id", "this charger has a back end, which is still to get its messages")
+    await service.query(partial(stranded_messages.discard, site_id=site.id, charger=name))

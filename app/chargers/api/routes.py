@@ -65,18 +65,19 @@ def install(app: FastAPI, service: Service) -> None:
 async def list_chargers(caller: Operator, site: OperatorSite, service: ServiceDep) -> ChargerList:
     """Each expected charger: its link, keys, accepted limits, measured draw and faults."""
     now = await service.now()
+    snapshot = await service.snapshot(site.id)
     base_path = paths.of_site(site.id) if len(service.sites) > 1 else paths.SHARED
 
     def listed(connection: Connection) -> ChargerList:
         refused = charger_attempts.refused(connection, _visible(caller, site.id), now)
-        behind = upstream_messages.tallies(connection, site_id=site.id) if site.upstreams else []
+        behind = upstream_messages.tallies(connection, site_id=site.id)
         stored = Stored(
             records.of_site(connection, site.id),
             keys.by_charger(connection, site.id),
             {tally.charger: tally for tally in behind},
             attempts.by_charger(site, refused),
         )
-        return ChargerList(chargers=charger_answers(site, stored, now, base_path))
+        return ChargerList(chargers=charger_answers(snapshot, stored, now, base_path))
 
     return await service.query(listed)
 

@@ -10,9 +10,11 @@ from app.chargers.links.refusals import Peer
 from app.service import charger_claims, passwords
 from app.service.keys import KEY_PREFIX, Key
 from app.service.service import Service
+from app.service.site_cache import stored_site
+from app.service.snapshot import Snapshot
 from app.site.model import Site
 from app.store import charger_claims as stored_claims
-from app.store import keys
+from app.store import keys, site_versions
 from app.store.charger_attempts import NO_SITE, Attempt
 from app.store.charger_claims import FROM_NETWORK, Claim
 from app.store.database import storable
@@ -39,18 +41,21 @@ async def identify(peer: Peer, service: Service) -> Admitted | Attempt:
         for x in sites.values()
         if x.id in keyed_at or peer.name in x.chargers or peer.is_on_network_of(x)
     ]
-    sites |= {snapshot.site.id: snapshot.site for snapshot in await service.snapshots(concerned)}
+    snapshots = {snapshot.site.id: snapshot for snapshot in await service.snapshots(concerned)}
+    sites |= {site_id: snapshot.site for site_id, snapshot in snapshots.items()}
     listing = {site.id for site in sites.values() if peer.name in site.chargers}
+    keeping = {n for n, snapshot in snapshots.items() if peer.name in snapshot.state.kept_chargers}
 
     fitting: dict[Claim, Key | None] = {}
-    if listing:
+    if listing or keeping:
         fitting |= await _by_password(peer, stored)
         fitting |= dict.fromkeys(await _by_network(peer, list(sites.values())))
-    rivals = [
-        claim
-        for claim, password in fitting.items()
-        if claim.site in listing and (password or claim.site not in keyed_at)
+    usable = [
+        claim for claim, password in fitting.items() if password or claim.site not in keyed_at
     ]
+    rivals = [claim for claim in usable if claim.site in listing]
+    if not rivals:  # a site that lists the id goes before one that has dropped it
+        rivals, listing = [claim for claim in usable if claim.site in keeping], listing | keeping
     if rivals and peer.shown.password:
         rivals = await _without_strays(peer, rivals, [one for one, _ in stored], listing, service)
 
@@ -58,8 +63,10 @@ async def identify(peer: Peer, service: Service) -> Admitted | Attempt:
         holder = await charger_claims.settle(service, rivals, fitting.keys() - rivals)
     else:
         holder = next(iter(rivals), None)
-    if holder:
+    if holder and holder.site in listing - keeping:
         return Admitted(sites[holder.site], fitting[holder])
+    if holder and (site := await _listing(peer.name, snapshots[holder.site], service)):
+        return Admitted(site, fitting[holder])
     if rivals:  # nobody's, or an operator would learn that another site has the same password
         return peer.attempt(NO_SITE, peer.name, "several_sites")
     return refusals.unauthorized(peer, list(sites.values()), key, keyed_at)
@@ -74,8 +81,21 @@ async def _with_made_key(peer: Peer, key: Key | None, service: Service) -> Admit
     await service.follow_sites(key.site)
     if key.site not in service.sites:
         return None
-    site = (await service.snapshot(key.site)).site
-    return Admitted(site, key) if peer.name in site.chargers else None
+    site = await _listing(peer.name, await service.snapshot(key.site), service)
+    return Admitted(site, key) if site else None
+
+
+async def _listing(name: str, snapshot: Snapshot, service: Service) -> Site | None:
+    """A charger that an edit has dropped keeps the back end and connectors of its last file."""
+    site, kept = snapshot.site, snapshot.state.kept_chargers.get(name)
+    if name in site.chargers or kept is None:
+        return site if name in site.chargers else None
+    file = await service.query(partial(site_versions.read, site_id=site.id, version=kept.version))
+    if file is None:
+        return None
+    last = await asyncio.to_thread(stored_site, site.id, file.spec)
+    networks = {"passwordless_networks": site.spec.passwordless_networks}
+    return await asyncio.to_thread(Site, last.spec.model_copy(update=networks))
 
 
 async def _by_password(peer: Peer, stored: list[tuple[Key, bytes]]) -> dict[Claim, Key]:

@@ -40,11 +40,8 @@ def process(batch: Batch, work: Work) -> Outcome:
         ours = row.replica == batch.replica
         if row.replica and not (site_chargers.by_name[name].link in batch.links if ours else alive):
             site_chargers.drop_link(name)
-    listed = site_chargers.controller.site.chargers
-    verdicts = [
-        site_chargers.take(name, link, report) if name in listed else None
-        for name, link, report in batch.reports
-    ]
+    verdicts = [site_chargers.take(*report) for report in batch.reports]
+    stored.forget_spent()
 
     live = {
         c.link: name
@@ -71,9 +68,7 @@ def forget(name: str, work: Work) -> None:
         raise NotFound("id", "no such charger has connected")
     if stored.rows[name][1]:
         raise Conflict("id", "this charger is connected; revoke its key first")
-    site_id = work.controller.site.id
-    chargers.remove(work.connection, site_id, [name])
-    del stored.chargers.by_name[name]
+    stored.chargers.forget(name)
     Steering(stored.chargers)
     stored.save({})
     work.wake_followers = True

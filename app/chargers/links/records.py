@@ -8,12 +8,13 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection
 
 from app.chargers.links.cards import StoredCards
-from app.chargers.logic import restarts
+from app.chargers.logic import identities, restarts
 from app.chargers.logic.faults import faults
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.model.state import Charger
+from app.control import connectors
 from app.service.unit_of_work import Work
-from app.store import chargers, sites
+from app.store import chargers, sites, stranded_messages, upstream_messages
 
 _RECORD = TypeAdapter(Charger)
 _ONLY_IN_0_1, _ONLY_IN_0009 = '"plain_default":', '"all_phases":'
@@ -75,26 +76,38 @@ class StoredChargers:
         stored = {
             row.id: (row, alive) for row, alive in chargers.of_site(work.connection, self._site.id)
         }
-        gone = stored.keys() - self._site.chargers.keys()  # from the site file
-        chargers.remove(work.connection, self._site.id, gone)
-        self.rows = {name: pair for name, pair in stored.items() if name not in gone}
+        self._stored_ids = stored.keys()
+        state = work.controller.state
+        self.rows = {n: x for n, x in stored.items() if connectors.is_known(self._site, state, n)}
         records = {name: decode(row.record) for name, (row, _) in self.rows.items()}
         self.chargers = SiteChargers(
             work.controller, records, sites.server_now(work.connection), StoredCards(work)
         )
+        self.chargers.follow_site()
         for name, (row, _) in self.rows.items():
-            del records[name].connectors[len(self._site.chargers[name]) :]
-            if name not in self._site.upstreams:
+            del records[name].connectors[len(self.chargers.slots(name)) :]
+            if name in self._site.chargers and name not in self._site.upstreams:
                 records[name].caps, records[name].back_end_fault = [], None
             if row.doubted:
                 restarts.doubt_limits(self.chargers.outlets(name))
 
+    def forget_spent(self) -> None:
+        """Those that the site file does not list, once their back end has their messages too."""
+        unlisted = self.chargers.by_name.keys() - self._site.chargers.keys()
+        if spent := {name for name in unlisted if identities.is_spent(self.chargers.outlets(name))}:
+            behind = upstream_messages.tallies(self._connection, self._site.id)
+            for name in spent - {tally.charger for tally in behind if tally.waiting}:
+                self.chargers.forget(name)
+
     def save(self, replicas: Mapping[str, str]) -> None:
-        changed = []
+        connection, site_id, changed = self._connection, self._site.id, []
         for name, charger in self.chargers.by_name.items():
             old = self.rows[name][0] if name in self.rows else None
             replica = replicas.get(name, old and old.replica) if charger.link else None
-            faulty = any(faults(charger, self._site.slots_of(name)))
+            faulty = any(faults(charger, self.chargers.slots(name)))
             if old != (new := chargers.Row(name, encode(charger), replica, faulty)):
                 changed.append(new)
-        chargers.save(self._connection, self._site.id, changed)
+        chargers.save(connection, site_id, changed)
+        chargers.remove(connection, site_id, self._stored_ids - self.chargers.by_name.keys())
+        for old_id, new_id in self.chargers.renamed:
+            stranded_messages.hand_over(connection, site_id, old_id, new_id)

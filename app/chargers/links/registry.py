@@ -19,6 +19,7 @@ from app.chargers.ocpp import redaction
 from app.chargers.upstream import metrics as upstream_metrics
 from app.service.service import Service
 from app.site.model import Site
+from app.site.spec import SiteSpec
 from app.store import charger_frames, chargers, upstream_messages
 from app.store.charger_frames import Frame
 from app.store.errors import Unavailable
@@ -139,6 +140,8 @@ class LinkRegistry:
 def _terms(link: Link, site: Site) -> object:
     """What a link took from the site file when it was let in."""
     networks = None if link.key_id else site.spec.passwordless_networks
+    # A charger that the file has dropped keeps its terms, until a batch finds its link dead.
+    site = site if link.name in site.chargers else link.site
     return site.chargers.get(link.name), site.upstreams.get(link.name), networks
 
 
@@ -151,6 +154,7 @@ class _SiteLinks:
         self._service, self._site_id, self._replica = service, site_id, replica
         self._waiting: list[_Waiting] = []
         self._version = 0  # of the schedule, as the last batch left it
+        self._spec: SiteSpec | None = None  # likewise
         self.tasks = [asyncio.create_task(self._run()), asyncio.create_task(self._watch())]
 
     async def serve(self, link: Link, protocols: Sequence[str]) -> None:
@@ -174,7 +178,8 @@ class _SiteLinks:
 
     async def _watch(self) -> None:
         async for snapshot in self._service.changes(self._site_id):
-            if self.links and snapshot.version != self._version:
+            is_edited = snapshot.site.spec is not self._spec  # that bears on offline chargers too
+            if (self.links or is_edited) and snapshot.version != self._version:
                 self.wake.set()
 
     async def _run(self) -> None:
@@ -205,6 +210,7 @@ class _SiteLinks:
             await self._recover(batch, error)
             return _RETRY_S
         self._version, outcome = written.snapshot.version, written.result
+        self._spec = written.snapshot.site.spec
         for (_, _, stored), verdict in zip(batch, outcome.verdicts, strict=True):
             if not stored.done():
                 stored.set_result(verdict)

@@ -1,6 +1,6 @@
 """What a charger's answers change. Nothing counts as held, cleared or known before one."""
 
-from app.chargers.logic import forms, requests, retries, settings
+from app.chargers.logic import forms, holdings, requests, retries, settings
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import orders, stepped
 from app.chargers.model.reports import Answered
@@ -28,7 +28,8 @@ def _take_limit(outlet: Outlet, order: orders.SetLimit, answer: Answered, real: 
         return  # the transaction has ended
     if profile.order_number != order.number:
         if answer.late and not answer.trouble and profile.sent is None:
-            profile.may_hold(order.limit)  # it was dealt with after a later one
+            # It was dealt with after a later one.
+            profile.may_hold(holdings.limit_of(order, outlet.slot))
     elif answer.trouble is None:
         _accept(outlet, profile, order)
     elif not answer.late:
@@ -51,8 +52,9 @@ def _accept(outlet: Outlet, profile: Profile, order: orders.SetLimit) -> None:
     connector, before = outlet.connector, outlet.connector.most_allowed(outlet.slot)
     if profile.trouble is None:  # so a charger that takes only the repeat is tried ever less
         profile.failures = 0
-    profile.accepted, profile.sent, profile.unsure = order.limit, None, None
-    profile.accepted_at, profile.unit_kw = outlet.now, order.unit_kw
+    holdings.accept(profile, order, outlet.slot)
+    holdings.release_earlier_rating(outlet)
+    profile.accepted_at = outlet.now
     profile.trouble, profile.behind_since_real, profile.form_failures = None, None, 0
     forms.remember(outlet, order.form)
     after, transaction = connector.most_allowed(outlet.slot), connector.transaction

@@ -121,7 +121,7 @@ def outrank_what_stays(outlets: list[Outlet]) -> None:
         if not charger.swept:
             connector.default = Profile()
         if connector.needs_sweep and (transaction := connector.transaction):
-            transaction.profile = Profile(unsure=stepped.flat(outlet.slot.max_kw))
+            transaction.profile = Profile(unsure=stepped.flat(connector.unlimited_kw(outlet.slot)))
             transaction.by_default = False
         # A charge whose transaction we do not know yet cannot be outranked.
         connector.needs_sweep &= not connector.transaction and bool(

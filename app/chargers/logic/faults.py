@@ -24,6 +24,7 @@ Kind = Literal[
     "rotation",
     "back_end",
     "unplaced",
+    "removed",
 ]
 
 _TROUBLES = {"refused": "It refused", "unanswered": "It has not confirmed"}

@@ -28,6 +28,11 @@ class Outlet:
         return self.controller.state.now
 
     @property
+    def has_slot(self) -> bool:
+        """False where an edit has taken it away. `slot` then only tells how it is wired."""
+        return self.slot.id in self.controller.site.slots
+
+    @property
     def is_taken(self) -> bool:
         status = self.connector.status
         says_so = status is not None and not (status.is_free or status.outage)

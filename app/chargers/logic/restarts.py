@@ -13,7 +13,7 @@ def doubt_limits(outlets: list[Outlet]) -> None:
         connector = outlet.connector
         connector.default = Profile()
         if (transaction := connector.transaction) and not transaction.by_default:
-            transaction.profile = Profile(unsure=stepped.flat(outlet.slot.max_kw))
+            transaction.profile = Profile(unsure=stepped.flat(connector.unlimited_kw(outlet.slot)))
 
 
 def assume_nothing(outlets: list[Outlet]) -> None:

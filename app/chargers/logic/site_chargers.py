@@ -8,6 +8,8 @@ from app.chargers.logic import (
     caps,
     clocks,
     forms,
+    holdings,
+    identities,
     plugs,
     restarts,
     sessions,
@@ -35,7 +37,9 @@ from app.chargers.model.reports import (
     Verdict,
 )
 from app.chargers.model.state import Charger, Connector, Profile
+from app.control import connectors
 from app.control.controller import Controller
+from app.site.model import Slot
 
 _MOST_CONNECTORS = 9999
 
@@ -50,21 +54,40 @@ class SiteChargers:
         self.by_name = by_name
         self.real = real
         self.cards = cards
+        self.renamed: list[tuple[str, str]] = []  # the old id and the new one
+
+    def follow_site(self) -> None:
+        """Brings the records in line with the site file, which may have changed since."""
+        identities.lay_out(self.controller, self.by_name)
+        holdings.follow_all(outlet for name in self.by_name for outlet in self.outlets(name))
+
+    def forget(self, name: str) -> None:
+        del self.by_name[name]
+        self.follow_site()
+
+    def slots(self, name: str) -> list[Slot]:
+        return connectors.slots_of(self.controller.site, self.controller.state, name)
 
     def outlets(self, name: str) -> list[Outlet]:
-        charger, site = self.by_name[name], self.controller.site
-        pairs = zip(charger.connectors, site.chargers[name], strict=False)
+        charger = self.by_name[name]
+        pairs = zip(charger.connectors, self.slots(name), strict=False)
         return [
-            Outlet(self.controller, charger, number, connector, site.slots[slot])
+            Outlet(self.controller, charger, number, connector, slot)
             for number, (connector, slot) in enumerate(pairs, start=1)
         ]
 
     def take(self, name: str, link: str, report: Report) -> Verdict | None:
         """Gives the verdict on the card that it names, if it may name one."""
-        charger = self.by_name.setdefault(name, Charger())
-        count = len(self.controller.site.chargers[name])
-        missing = range(count - len(charger.connectors))
-        charger.connectors += [Connector(needs_sweep=True) for _ in missing]
+        if not connectors.is_known(self.controller.site, self.controller.state, name):
+            return None
+        if name not in self.by_name:
+            self._meet(name)
+        charger, slots = self.by_name[name], self.slots(name)
+        count = len(slots)
+        charger.connectors += [
+            Connector(needs_sweep=True, rating=connectors.Rating.of(slot))
+            for slot in slots[len(charger.connectors) :]
+        ]
         outlets = self.outlets(name)
         for outlet in outlets:  # a driver may have claimed a charge since the last unit of work
             if transaction := outlet.connector.transaction:
@@ -72,6 +95,7 @@ class SiteChargers:
         clocks.note(charger, report, self.controller.state.now)
         match report:
             case Connected():
+                charger.superseded = False
                 self.drop_link(name)
                 charger.link, charger.protocol, charger.booted = link, report.protocol, False
                 charger.back_end_fault = None
@@ -100,9 +124,13 @@ class SiteChargers:
                 for change in changes:
                     self.take(name, link, change)
             case Metered():
-                return transactions.take(outlets, report, self.cards, name)
+                verdict = transactions.take(outlets, report, self.cards, name)
+                slotless = {outlet.number for outlet in outlets if not outlet.has_slot}
+                is_refused = report.stage == "started" and report.connector in slotless
+                return Verdict("unknown", lasting=False) if is_refused else verdict
             # An answer counts only from the socket that speaks for the charger now.
             case Answered() if charger.link == link:
+                charger.superseded &= report.trouble == "unanswered"
                 answers.take(outlets, report, self.real)
             case BackEndChanged(fault) if charger.link == link:
                 charger.back_end_fault = fault
@@ -120,8 +148,24 @@ class SiteChargers:
                 transactions.deauthorize(outlets, transaction_id)
         return None
 
+    def _meet(self, name: str) -> None:
+        """Under a new id it keeps its charges, but it may be a new device with any profiles."""
+        old = connectors.earlier_id(self.controller.site, self.controller.state, name)
+        if old is None:
+            self.by_name[name] = Charger()
+        else:
+            identities.rename(self.controller, self.by_name, old, name)
+            self.renamed.append((old, name))
+        if self.controller.state.kept_chargers:
+            self.follow_site()
+        if outlets := self.outlets(name):
+            restarts.assume_nothing(outlets)
+
     def drop_link(self, name: str) -> None:
         charger = self.by_name[name]
+        if charger.superseded:
+            self.forget(name)  # that socket was only left over
+            return
         charger.link, charger.seen_at = None, self.controller.state.now
         _forget_attempts(charger)
         if charger.may_restart and (outlets := self.outlets(name)):

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from app.chargers.logic import commands, forms, phasing, requests, retries, watts
+from app.chargers.logic import commands, forms, identities, phasing, requests, retries, watts
 from app.chargers.logic.outlet import Outlet
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.logic.targets import Targets
@@ -19,6 +19,7 @@ from app.chargers.model.orders import Command, Order, SetLimit, StartCharge
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Profile
 from app.chargers.model.stepped import SteppedLimit
+from app.control.connectors import Rating
 
 PATIENCE_S = 2.0  # after this long without an answer, the plan stops counting on a charger
 
@@ -29,12 +30,15 @@ class Steering:
         self._site, self._now, self._real = controller.site, controller.state.now, chargers.real
         self._cards = chargers.cards
         self._by_charger = {name: chargers.outlets(name) for name in chargers.by_name}
-        self._outlets = {o.slot.id: o for outlets in self._by_charger.values() for o in outlets}
+        self._outlets = {
+            o.slot.id: o for outlets in self._by_charger.values() for o in outlets if o.has_slot
+        }
         self.wake_real = math.inf  # when to look again, if nothing happens before
 
         for outlets in filter(None, self._by_charger.values()):
             commands.outrank_what_stays(outlets)
         self._find_the_slow()
+        identities.note_reserves(controller, self._by_charger)
         self._targets = Targets(controller, self._outlets)
         self._budget = self._targets.budget
         # A slot with no charger of ours is taken to obey its setpoint at once.
@@ -112,6 +116,8 @@ class Steering:
         # Lowerings first, since others wait for them.
         due.sort(key=lambda job: (job[1].trouble is not None, not self._is_too_high(*job)))
         for outlet, profile, wanted in due:
+            if not outlet.has_slot:
+                return self._order(outlet, profile, wanted)
             is_default, held = profile is outlet.connector.default, self._reserves[outlet.slot.id]
             more = Reserve.for_any_car(wanted) if is_default else Reserve(wanted)
             if self._budget.allows(outlet.slot, more, self._reserves):
@@ -152,14 +158,18 @@ class Steering:
         profile.give_up_waiting()
         profile.sent = profile.asked = limit
         profile.order_number = charger.orders_sent = charger.orders_sent + 1
-        self._reserves[outlet.slot.id] = outlet.reserve()
+        if outlet.has_slot:
+            self._reserves[outlet.slot.id] = outlet.reserve()
         name, passed = None, self._real
         if transaction and profile is transaction.profile:
             name, passed = transaction.id, transaction.last_stamp or self._now
         since = self._now if form.relative else min(self._now, passed)
         wired = phasing.of_profile(outlet, profile)
         per_unit_kw, number = watts.unit_kw(outlet, profile, form.unit), profile.order_number
-        return SetLimit(outlet.number, limit, name, form, since, per_unit_kw, wired, number=number)
+        rating = Rating.of(outlet.slot)
+        return SetLimit(
+            outlet.number, limit, name, form, since, per_unit_kw, wired, rating, number=number
+        )
 
     def _start_timers(self) -> None:
         """Times each profile that is unanswered, or too high and not even sent."""

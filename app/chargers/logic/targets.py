@@ -62,6 +62,8 @@ class Targets:
 
     def wanted(self, outlet: Outlet, profile: Profile) -> SteppedLimit:
         name, connector = outlet.slot.id, outlet.connector
+        if not outlet.has_slot:
+            return _NOTHING
         if connector.transaction and profile is connector.profiles()[0]:
             return self.limits[name]
         wanted = self._defaults[name]

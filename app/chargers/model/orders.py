@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from app.chargers.model.capabilities import Form, Setting
 from app.chargers.model.stepped import SteppedLimit
+from app.control.connectors import Rating
 
 REMOTE_START_TAG = "phasewise"
 
@@ -30,6 +31,7 @@ class SetLimit(_Numbered):
     since: float  # a moment that has passed on the charger's clock too; now, for a relative form
     unit_kw: float  # what one of the form's units counts as
     phasing: Phasing
+    rating: Rating | None = None  # under which its kW were worked out
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from app.chargers.model.caps import Cap
 from app.chargers.model.orders import Requested
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.stepped import SteppedLimit
+from app.control.connectors import Rating
 from app.site.model import Slot
 
 Trouble = Literal["refused", "unanswered"]
@@ -30,6 +31,7 @@ class Profile:
     accepted: SteppedLimit | None = None
     accepted_at: float = 0.0
     unit_kw: float | None = None  # what one unit of the accepted limit counted as
+    phases: int | None = None  # among which the accepted limit was meant to be shared
     sent: SteppedLimit | None = None  # on its way, or waiting for its answer
     unsure: SteppedLimit | None = None  # the highest of those since `accepted` that got no answer
     asked: SteppedLimit | None = None  # the last one sent; in trouble, the one to try again
@@ -181,6 +183,8 @@ class Connector:
     needs_clearing: bool = False  # it may have kept an ended transaction's profile
     leftover: SteppedLimit | None = None  # that profile, if the transaction may not have ended
     draw: Draw = field(default_factory=Draw)
+    rating: Rating | None = None  # under which all its kW were worked out; see `logic/holdings.py`
+    earlier_max_a: float = 0.0  # a higher rating, from which no profile has brought it down yet
     attempts: dict[str, Attempts] = field(default_factory=dict)  # by the order's topic
 
     def profiles(self) -> list[Profile]:
@@ -206,9 +210,12 @@ class Connector:
     def share(self, slot: Slot) -> float:
         return len(self.lines(slot)) / len(slot.phase)
 
+    def unlimited_kw(self, slot: Slot) -> float:
+        return max(slot.max_kw, self.earlier_max_a * slot.kw_per_amp)
+
     def most_by_default(self, slot: Slot) -> SteppedLimit:
         if self.default.accepted is None:
-            return stepped.flat(slot.max_kw)  # no profile means no limit
+            return stepped.flat(self.unlimited_kw(slot))  # no profile means no limit
         return stepped.highest(*self.default.candidates())
 
     def most_allowed(self, slot: Slot) -> SteppedLimit:
@@ -253,6 +260,7 @@ class Charger:
     orders_sent: int = 0
     requests: list[Request] = field(default_factory=list)  # the latest
     may_restart: bool = False  # it was told to, and has not booted since
+    superseded: bool = False  # it seems to be back under a new id, and has not answered since
     caps: list[Cap] = field(default_factory=list)
     back_end_fault: str | None = None
     attempts: dict[str, Attempts] = field(default_factory=dict)  # by the order's topic
@@ -263,10 +271,13 @@ class Charger:
     def may_obey_others(self, connector: Connector) -> bool:
         return connector.needs_sweep or not self.swept
 
+    def may_be_unlimited(self, connector: Connector) -> bool:
+        return connector.default.accepted is None or self.may_obey_others(connector)
+
     def reserve(self, connector: Connector, slot: Slot) -> Reserve:
         """The most that this car or a later one may draw, if we are never heard from again."""
         measured_kw = (connector.draw.kw or 0.0) if connector.draw.excessive else 0.0
-        foreign_kw = slot.max_kw if self.may_obey_others(connector) else 0.0
+        foreign_kw = connector.unlimited_kw(slot) if self.may_obey_others(connector) else 0.0
         on_all = stepped.highest(
             connector.most_by_default(slot),
             connector.leftover or stepped.flat(0.0),

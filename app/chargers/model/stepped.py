@@ -40,6 +40,10 @@ def lowest(*every: SteppedLimit) -> SteppedLimit:
     return descending(moments, [min(at(one, moment) for one in every) for moment in moments])
 
 
+def scaled(limit: SteppedLimit, factor: float) -> SteppedLimit:
+    return limit if factor == 1 else tuple((start, round(kw * factor, 9)) for start, kw in limit)
+
+
 def exceeds(limit: SteppedLimit, other: SteppedLimit, now: float) -> bool:
     """True if `limit` is above `other` at any time from now on."""
     moments = [now, *(start for start, _ in other if start > now)]

@@ -41,7 +41,7 @@ def values(site: Site, load: SiteLoad) -> tuple[float, ...]:
 def limit_kw(site: Site, state: SiteState, circuit: str, at: float) -> float:
     """What a circuit may carry on three even lines."""
     lowered = (x for x in state.limits.values() if x.circuit == circuit and x.start <= at < x.until)
-    line_kw = [limit.line_kw for limit in lowered if limit.line_kw is not None]
+    line_kw = [kw for limit in lowered if (kw := limit.on_each_line_kw(site)) is not None]
     return math.sqrt(3) * min([site.circuits[circuit].max_kw, *line_kw])
 
 
