@@ -53,6 +53,7 @@ class PlanInputs:
             state.outages.keys() | (),
             dict(state.pinned_kw),
             state.pinned_lines,
+            state.kept_chargers,
             state.cannot_switch,
         )
         terms: dict[str, object] = {}

@@ -56,6 +56,7 @@ limits = Table(
     Column("until", Double, nullable=False),
     Column("line_kw", Double),
     Column("total_kw", Double),
+    Column("line_a", Double),
 )
 
 prices = Table(

@@ -207,6 +207,16 @@ async def test_removing_one_slot_of_a_twin_leaves_the_other_car_charging(version
     assert [outlet.has_slot for outlet in garage.chargers.outlets("twin")] == [True, False]
 
 
+async def test_a_charge_at_a_connector_with_no_slot_gets_no_session_and_no_current(version):
+    garage, twin, cars = await twin_with_two_cars(version)
+    await twin.unplug(2)
+    await garage.edit(slots=[slot("A")], chargers=[{"id": "twin", "slots": ["A"]}])
+    await twin.plug_in(50, connector=2)
+    await garage.wait(60)
+    assert list(garage.state.sessions) == [cars[0].id]
+    assert twin.limit_a(2) == 0
+
+
 async def test_an_edit_that_leaves_a_car_with_no_slot_is_refused(version):
     garage, _, _ = await twin_with_two_cars(version)
     with pytest.raises(WouldStrand, match="no longer has slot 'A'"):

@@ -8,12 +8,11 @@ from app.api.auth import OperatorSiteId, ServiceDep
 from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
 from app.control.state import Limit, PriceSpan
+from app.service import prices
 from app.service.unit_of_work import Work
-from app.service.write_queue import LIMITS, Sender
+from app.service.write_queue import LIMITS
 
 router = keyed_router("supply")
-
-_PRICES = Sender("prices")
 
 
 @router.post("/limits", status_code=201, responses=documented(409))
@@ -61,10 +60,7 @@ async def post_prices(
 ) -> supply.PriceList:
     """Overrides the tariff, and any price posted earlier, for these times."""
     spans = [PriceSpan(**vars(price)) for price in body.prices]
-    _, snapshot = await service.submit(
-        site_id, lambda work: work.controller.set_prices(spans), _PRICES
-    )
-    return supply.prices(snapshot.state)
+    return supply.prices((await prices.post(service, site_id, spans)).state)
 
 
 @router.get("/prices")

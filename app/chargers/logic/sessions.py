@@ -78,6 +78,8 @@ def _follow_the_charge(outlet: Outlet) -> None:
 
 
 def _start(outlet: Outlet, transaction: Transaction, *, adopted: bool, since: float | None) -> None:
+    if not outlet.has_slot:
+        return
     with suppress(Refusal):  # out of service: no session, and no power, until it is back
         session = outlet.controller.start_transaction(
             _new_id(),
