@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 from app.control import views
 from app.control.events import Journal
 from app.control.supply import other_loads
+from app.service.clock import Clock
 from app.service.snapshot import Snapshot
 
 SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
@@ -46,18 +47,19 @@ def count_work(site_id: str, journal: Journal, step_lag_s: float | None) -> None
         _STEP_LAG.observe(max(step_lag_s, 0))
 
 
-def render(snapshots: Iterable[Snapshot], now: float, *, database_up: bool) -> bytes:
+def render(snapshots: Iterable[Snapshot], clock: Clock, *, database_up: bool) -> bytes:
     processes = REGISTRY
     if SHARED_FOLDER_VARIABLE in os.environ:
         MultiProcessCollector(processes := CollectorRegistry())  # type: ignore[no-untyped-call]
-    return generate_latest(processes) + generate_latest(_Garages(snapshots, now, database_up))
+    return generate_latest(processes) + generate_latest(_Garages(snapshots, clock, database_up))
 
 
 class _Garages(Collector):
     """Read from the stored state, so that every replica and worker says the same."""
 
-    def __init__(self, snapshots: Iterable[Snapshot], now: float, database_up: bool) -> None:
-        self._snapshots, self._now, self._database_up = snapshots, now, database_up
+    def __init__(self, snapshots: Iterable[Snapshot], clock: Clock, database_up: bool) -> None:
+        self._snapshots, self._now, self._database_up = snapshots, clock.now(), database_up
+        self._behind_s = clock.timekeeping.behind_s if clock.timekeeping else 0
 
     def collect(self) -> Iterator[Metric]:
         def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
@@ -93,3 +95,5 @@ class _Garages(Collector):
             miswired.add_metric([site.id], len(state.miswired))
         yield from (load, shortfall, sessions, power, overdue, other, silent, miswired)
         yield GaugeMetricFamily("phasewise_database_up", "1 if it answers", self._database_up)
+        meaning = "How far the database server's clock is behind the service's time"
+        yield GaugeMetricFamily("phasewise_clock_behind_seconds", meaning, self._behind_s)

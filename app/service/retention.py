@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Collection
 from functools import partial
 
@@ -53,9 +52,9 @@ def prune(database: Database, site_id: str, before: float) -> int:
 async def keep_pruning(
     database: Database, threads: Threads, clock: Clock, site_ids: Collection[str], days: float
 ) -> None:
-    pruned_at, trusted = -float("inf"), _TrustedTime(clock)
+    pruned_at = -float("inf")
     while True:
-        if (now := trusted.now()) >= pruned_at + _EVERY_S:
+        if (now := clock.trusted_now()) is not None and abs(now - pruned_at) >= _EVERY_S:
             try:
                 for site_id in site_ids:
                     before = now - days * _DAY_S
@@ -70,16 +69,3 @@ async def keep_pruning(
                 log.exception("cannot prune old sessions")
             pruned_at = now
         await asyncio.sleep(_LOOK_EVERY_S)
-
-
-class _TrustedTime:
-    """A real clock that leaps ahead must not wipe out the history, so leaps do not count."""
-
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self._origin = clock.now() - time.monotonic()
-
-    def now(self) -> float:
-        if self._clock.simulated:
-            return self._clock.now()
-        return min(self._clock.now(), self._origin + time.monotonic())

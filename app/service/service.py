@@ -14,7 +14,7 @@ from app.control.errors import Conflict, Invalid, NotFound
 from app.service import metrics, retention, site_changes, staleness
 from app.service.announcer import StoreEvents
 from app.service.building import BuildingViews
-from app.service.clock import Clock, ManualClock
+from app.service.clock import Clock, ManualClock, RealClock
 from app.service.keys import Key, Keys, SessionToken, Verifier
 from app.service.passwords import Passwords
 from app.service.readiness import Readiness
@@ -149,6 +149,13 @@ class Service:
         await self._threads.query(partial(self._store_clock, to))
         await asyncio.gather(*(self.submit(site_id, _nothing) for site_id in self.sites))
 
+    async def confirm_clock(self) -> None:
+        """Takes the machine's clock as right, and brings every site to its time."""
+        if not isinstance(self.clock, RealClock):
+            raise Conflict("clock", "only the real clock can be confirmed")
+        await self._threads.query(partial(self.clock.confirm, self.database))
+        await asyncio.gather(*(self.submit(site_id, _nothing) for site_id in self.sites))
+
     # Reads
 
     def read(self, site_id: str) -> Snapshot:
@@ -223,7 +230,7 @@ class Service:
         with suppress(Unavailable):  # that the database is down must still be told
             snapshots = await self.snapshots(self.sites)
         up = self._revisions.fault is None
-        return await asyncio.to_thread(metrics.render, snapshots, self.clock.now(), database_up=up)
+        return await asyncio.to_thread(metrics.render, snapshots, self.clock, database_up=up)
 
     def _known(self, site_id: str) -> str:
         if site_id not in self.sites:
@@ -239,6 +246,7 @@ class Service:
                 if name.startswith(REPLICA_NAME):
                     raise UserError(f"--clock: {name} is using this database; replicas must agree")
             self.clock.resume(connection)
+            self.clock.look(self.database)
             site_versions.set_owner(connection, [site.id for site in site_files], api=False)
             stored, changed = sites.specs(connection), []
             for site in site_files:

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import random
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
@@ -72,10 +71,8 @@ class StepTimer:
         return (min(coming) - self._clock.now()) / self._clock.speed + 0.001
 
     def _wakeups(self) -> dict[str, float]:
+        self._clock.look(self._database)
         with self._database.reading() as connection:
-            if not self._clock.simulated:
-                asked_at = time.monotonic()
-                self._clock.compare(sites.server_now(connection), asked_at)
             now = self._clock.now()
             ahead_s = float("inf") if self._clock.simulated else _SET_BACK_S
             return sites.wakeups(connection, self._writers, now, self._soon(), ahead_s)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, func, select, tuple_
 from sqlalchemy.dialects.postgresql import insert
 
-from app.store.sites import SERVER_NOW
+from app.store.real_clock import STEADY_NOW
 from app.store.tables import charger_claims as table
 
 AT_BACK_END = "back end"
@@ -43,7 +43,7 @@ def use(connection: Connection, claim: Claim) -> None:
         own = (table.c.charger == claim.charger) & (table.c.site == claim.site)
         others = table.c.way.startswith(FROM_NETWORK) & (table.c.way != claim.way)
         connection.execute(delete(table).where(own, others))
-    new = insert(table).values(**claim._asdict(), used_since=SERVER_NOW)
+    new = insert(table).values(**claim._asdict(), used_since=STEADY_NOW)
     first_use = {"used_since": func.coalesce(table.c.used_since, new.excluded.used_since)}
     connection.execute(new.on_conflict_do_update(index_elements=Claim._fields, set_=first_use))
 

@@ -1,37 +1,36 @@
 """Each site's row, whose lock orders that site's writes, and the manual clock's."""
 
+import math
 import zlib
 from collections.abc import Collection
 from typing import NamedTuple
 
 from sqlalchemy import (
     Connection,
-    Double,
     Integer,
     Text,
     any_,
     bindparam,
     case,
     cast,
-    extract,
     func,
     select,
     update,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
+from app.store.real_clock import SERVICE_NOW, STEADY_NOW
 from app.store.tables import clock, sites
 
 
 class Locked(NamedTuple):
     revision: int
     manual_now: float | None
-    server_now: float
+    service_now: float
 
 
-SERVER_NOW = cast(extract("epoch", func.clock_timestamp()), Double)
 MANUAL_NOW = select(clock.c.now).scalar_subquery()
-_HEAD = select(sites.c.revision, MANUAL_NOW, SERVER_NOW).where(sites.c.id == bindparam("site"))
+_HEAD = select(sites.c.revision, MANUAL_NOW, SERVICE_NOW).where(sites.c.id == bindparam("site"))
 _LOCK = _HEAD.with_for_update(of=sites, key_share=True)
 _CLAIM = _HEAD.with_for_update(of=sites, key_share=True, skip_locked=True)
 _QUEUE_LOCKS = 0x70686171  # any number that no other program on the database uses
@@ -73,17 +72,22 @@ def wakeups(
     return {row.id: row.due for row in connection.execute(query)}
 
 
-def server_now(connection: Connection) -> float:
-    return float(connection.execute(select(SERVER_NOW)).scalar_one())
+def service_now(connection: Connection) -> float:
+    return float(connection.execute(select(SERVICE_NOW)).scalar_one())
+
+
+def steady_now(connection: Connection) -> float:
+    return float(connection.execute(select(STEADY_NOW)).scalar_one())
 
 
 def manual_now(connection: Connection) -> float | None:
     return connection.scalar(select(clock.c.now))
 
 
-def booked_until(connection: Connection) -> float | None:
+def booked_until(connection: Connection, before: float = math.inf) -> float | None:
     """The latest moment that any site has reached."""
-    return connection.scalar(select(func.max(sites.c.booked_until)))
+    reached = sites.c.booked_until
+    return connection.scalar(select(func.max(reached)).where(reached < before))
 
 
 def seed_clock(connection: Connection, now: float) -> None:

@@ -24,7 +24,7 @@ from sqlalchemy import (
 )
 
 from app.control.card_numbers import ERASED, json_pattern
-from app.store.sites import SERVER_NOW
+from app.store.real_clock import LAST_STEADY, SERVICE_NOW, STEADY_NOW
 from app.store.tables import metadata
 from app.store.tables import upstream_messages as table
 
@@ -114,7 +114,7 @@ class Messages:
             if not gone:
                 return None, dropped
             dropped += gone
-        row = insert(table).values(**self._key, **new, state="waiting", received_at=SERVER_NOW)
+        row = insert(table).values(**self._key, **new, state="waiting", received_at=STEADY_NOW)
         return Message._make(connection.execute(row.returning(*_COLUMNS)).one()), dropped
 
     def count_waiting(self, connection: Connection) -> int:
@@ -126,26 +126,26 @@ class Messages:
         With `before`, only if its number is lower.
         """
         first = select(func.min(table.c.number)).where(self._own, _WAITS).scalar_subquery()
-        free = func.coalesce(table.c.held_until, 0) <= SERVER_NOW
+        free = func.coalesce(table.c.held_until, 0) <= STEADY_NOW
         held = update(table).where(table.c.number == first, _WAITS, free)
         held = held if before is None else held.where(table.c.number < before)
-        held = held.values(held_until=SERVER_NOW + seconds).returning(*_COLUMNS)
+        held = held.values(held_until=STEADY_NOW + seconds).returning(*_COLUMNS)
         return Message._make(row) if (row := connection.execute(held).first()) else None
 
     def first_is_held(self, connection: Connection) -> bool | None:
         """None if none waits."""
-        held = func.coalesce(table.c.held_until, 0) > SERVER_NOW
+        held = func.coalesce(table.c.held_until, 0) > STEADY_NOW
         query = select(held).where(self._own, _WAITS).order_by(table.c.number).limit(1)
         return connection.scalar(query)
 
     def hold(self, connection: Connection, number: int, seconds: float) -> None:
-        _change(connection, number, held_until=SERVER_NOW + seconds)
+        _change(connection, number, held_until=STEADY_NOW + seconds)
 
     def failed(
         self, connection: Connection, number: int, error: str, retry_s: float | None
     ) -> None:
         """With no `retry_s`, it is set aside."""
-        values = {"state": "refused"} if retry_s is None else {"held_until": SERVER_NOW + retry_s}
+        values = {"state": "refused"} if retry_s is None else {"held_until": STEADY_NOW + retry_s}
         _change(connection, number, attempts=table.c.attempts + 1, error=error, **values)
 
     def delivered(
@@ -154,7 +154,7 @@ class Messages:
         if message.kind == "notice":
             connection.execute(delete(table).where(table.c.number == message.number))
         else:
-            done = {"state": "delivered", "payload": "", "error": None, "received_at": SERVER_NOW}
+            done = {"state": "delivered", "payload": "", "error": None, "received_at": STEADY_NOW}
             _change(
                 connection, message.number, answer=answer, upstream_transaction=transaction, **done
             )
@@ -183,7 +183,9 @@ class Messages:
         return (start and start.charger_transaction) or transaction
 
     def undelivered(self, connection: Connection, limit: int) -> list[Message]:
-        query = select(*_COLUMNS).where(self._own, _UNDELIVERED)
+        """Dated by the service's time, to be shown."""
+        received_at = table.c.received_at - STEADY_NOW + SERVICE_NOW
+        query = select(*_COLUMNS[:-1], received_at).where(self._own, _UNDELIVERED)
         return list(
             map(Message._make, connection.execute(query.order_by(table.c.number).limit(limit)))
         )
@@ -204,7 +206,7 @@ def tallies(connection: Connection, site_id: str | None = None) -> list[Tally]:
     """For each charger that has messages which are not delivered."""
     own = (table.c.site == backlogs.c.site) & (table.c.charger == backlogs.c.charger)
     oldest = select(table.c.received_at).where(own, _WAITS).order_by(table.c.number).limit(1)
-    oldest_s = func.coalesce(SERVER_NOW - oldest.scalar_subquery(), 0)
+    oldest_s = func.coalesce(STEADY_NOW - oldest.scalar_subquery(), 0)
     query = select(*backlogs.c["site", "charger", "waiting", "refused"], oldest_s).where(_IS_BEHIND)
     query = query if site_id is None else query.where(backlogs.c.site == site_id)
     return list(map(Tally._make, connection.execute(query)))
@@ -223,7 +225,7 @@ def erase_cards(connection: Connection, site_id: str, cards: Iterable[str]) -> N
 
 def prune(connection: Connection, site_id: str) -> None:
     """A start stays for as long as any message of its charger has yet to be delivered."""
-    age_s = SERVER_NOW - table.c.received_at
+    age_s = LAST_STEADY - table.c.received_at
     behind = select(backlogs.c.charger).where(backlogs.c.site == site_id, _IS_BEHIND)
     starts = (age_s > _STARTS_KEPT_S) & table.c.charger.not_in(behind)
     old = (age_s > _REPEATS_KEPT_S) & (table.c.charger_transaction.is_(None) | starts)

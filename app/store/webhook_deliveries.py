@@ -24,7 +24,7 @@ from sqlalchemy import (
     update,
 )
 
-from app.store.sites import SERVER_NOW
+from app.store.real_clock import LAST_STEADY, SERVICE_NOW, STEADY_NOW
 from app.store.tables import webhook_deliveries as deliveries
 from app.store.tables import webhooks
 from app.store.webhooks import listens_to
@@ -58,18 +58,18 @@ _GIVEN = {
 _STORED = [name for name in Event._fields if name in deliveries.c]
 _ADD = insert(deliveries).from_select(
     ["webhook", "stored_at", *_STORED],
-    select(webhooks.c.id, SERVER_NOW, *(_GIVEN[name] for name in _STORED)).where(
+    select(webhooks.c.id, STEADY_NOW, *(_GIVEN[name] for name in _STORED)).where(
         listens_to(_GIVEN["site"]),
         webhooks.c.events.is_(None) | (_GIVEN["type"] == any_(webhooks.c.events)),
     ),
 )
 _EARLIER = deliveries.alias()
-_IS_DUE = (deliveries.c.due_at <= SERVER_NOW) & ~exists().where(
+_IS_DUE = (deliveries.c.due_at <= STEADY_NOW) & ~exists().where(
     _EARLIER.c.webhook == deliveries.c.webhook,
     _EARLIER.c.subject == deliveries.c.subject,
     _EARLIER.c.number < deliveries.c.number,
 )
-_IS_FREE = ~webhooks.c.disabled & (webhooks.c.held_until <= SERVER_NOW)
+_IS_FREE = ~webhooks.c.disabled & (webhooks.c.held_until <= STEADY_NOW)
 # The least tried first, so that events which a receiver keeps refusing hold up no others
 _NEXT = (
     select(deliveries.c.number)
@@ -109,14 +109,14 @@ def claim(connection: Connection, webhook_id: str, seconds: float) -> Claim | No
     event = connection.execute(select(*columns).where(deliveries.c.number == number)).first()
     if event is None:
         return None
-    held = update(webhooks).where(own).values(held_until=SERVER_NOW + seconds)
+    held = update(webhooks).where(own).values(held_until=STEADY_NOW + seconds)
     held = held.returning(*webhooks.c["id", "url", "secret", "failures", "held_until"])
     return Claim._make((*connection.execute(held).one(), *event))
 
 
 def delivered(connection: Connection, claim: Claim) -> None:
     connection.execute(delete(deliveries).where(deliveries.c.number == claim.number))
-    release(connection, claim, failures=0, last_success_at=SERVER_NOW)
+    release(connection, claim, failures=0, last_success_at=SERVICE_NOW)
 
 
 def failed(
@@ -124,13 +124,13 @@ def failed(
 ) -> None:
     """The event waits for `retry_s`, and all others of the webhook for `pause_s`."""
     later = update(deliveries).where(deliveries.c.number == claim.number)
-    connection.execute(later.values(attempts=claim.attempts + 1, due_at=SERVER_NOW + retry_s))
-    noted = {"last_error": error, "last_error_at": SERVER_NOW, "failures": claim.failures + 1}
-    release(connection, claim, held_until=SERVER_NOW + pause_s, **noted)
+    connection.execute(later.values(attempts=claim.attempts + 1, due_at=STEADY_NOW + retry_s))
+    noted = {"last_error": error, "last_error_at": SERVICE_NOW, "failures": claim.failures + 1}
+    release(connection, claim, held_until=STEADY_NOW + pause_s, **noted)
 
 
 def disable(connection: Connection, claim: Claim, error: str) -> None:
-    release(connection, claim, disabled=True, last_error=error, last_error_at=SERVER_NOW)
+    release(connection, claim, disabled=True, last_error=error, last_error_at=SERVICE_NOW)
 
 
 def release(connection: Connection, claim: Claim, **changes: object) -> None:
@@ -148,7 +148,7 @@ def trim(connection: Connection, most: int, max_age_s: float) -> int:
     ranked = select(deliveries.c.number, place.label("place")).subquery()
     return _drop(
         connection,
-        (deliveries.c.stored_at < SERVER_NOW - max_age_s)
+        (deliveries.c.stored_at < LAST_STEADY - max_age_s)
         | deliveries.c.webhook.not_in(live)
         | deliveries.c.number.in_(select(ranked.c.number).where(ranked.c.place > most)),
     )
@@ -156,7 +156,7 @@ def trim(connection: Connection, most: int, max_age_s: float) -> int:
 
 def backlog(connection: Connection) -> tuple[int, float]:
     """How many wait, and for how many seconds the oldest has."""
-    oldest_s = func.coalesce(SERVER_NOW - func.min(deliveries.c.stored_at), 0)
+    oldest_s = func.coalesce(STEADY_NOW - func.min(deliveries.c.stored_at), 0)
     count, seconds = connection.execute(select(func.count(), oldest_s)).one()
     return count, seconds
 

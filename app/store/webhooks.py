@@ -18,7 +18,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import insert
 
 from app.store.database import storable
-from app.store.sites import SERVER_NOW
+from app.store.real_clock import SERVICE_NOW
 from app.store.tables import announced, sites, webhook_deliveries, webhooks
 
 MAX_WEBHOOKS = 100
@@ -70,14 +70,14 @@ def add(
     site_id: str | None,
 ) -> Webhook:
     row = insert(webhooks).values(
-        id=webhook_id, url=url, secret=secret, events=events, site=site_id, created_at=SERVER_NOW
+        id=webhook_id, url=url, secret=secret, events=events, site=site_id, created_at=SERVICE_NOW
     )
     return Webhook(*connection.execute(row.returning(*_COLUMNS)).one())
 
 
 def revise_sites(connection: Connection, site_id: str | None) -> None:
     """Gives that site, or all, a new revision. One by one, so that none waits for another."""
-    revision = func.greatest(sites.c.revision + 1, cast(SERVER_NOW * 1e6, BigInteger))
+    revision = func.greatest(sites.c.revision + 1, cast(SERVICE_NOW * 1e6, BigInteger))
     for one in [site_id] if site_id else connection.scalars(select(sites.c.id)).all():
         connection.execute(update(sites).where(sites.c.id == one).values(revision=revision))
 

@@ -32,6 +32,11 @@ def test_the_real_clock_cannot_be_moved(start_api):
     refused(start_api(clock=RealClock()).post("/clock", json={"to": "2199-01-01T00:00:00Z"}), 409)
 
 
+def test_only_the_real_clock_can_be_confirmed(api):
+    assert ok(api.get("/clock"))["doubt"] is None
+    refused(api.delete("/clock/doubt"), 409)
+
+
 def test_without_the_database_writes_wait_and_the_schedule_stays(api, postgres, database_url):
     [(name,)] = sql(database_url, "SELECT current_database()")
     api.park("ab-1")

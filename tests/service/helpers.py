@@ -24,8 +24,8 @@ class SettableClock(Clock):
     def now(self):
         return self.shows
 
-    def resume(self, connection):
-        pass
+    def bring_up_to_now(self, controller):
+        controller.follow_clock(self.shows)
 
 
 def arrive(service, site="test", retry=None, **request):

@@ -5,7 +5,6 @@ import pytest
 from sqlalchemy import text
 
 from app.control.errors import Invalid, NotFound
-from app.service import retention
 from app.service.keys import SessionToken
 from app.service.sessions import (
     Retry,
@@ -19,7 +18,7 @@ from app.service.sessions import (
 from app.service.stored_history import StoredHistory
 from app.store import sessions
 from tests.postgres import sql
-from tests.service.helpers import HOUR, SettableClock, arrive, control, park, until, while_running
+from tests.service.helpers import HOUR, arrive, control, park, until, while_running
 from tests.sites import MONDAY_8AM, make_site
 
 RETRY = Retry("a kiosk's key", "attempt-1")
@@ -178,22 +177,6 @@ def test_retention_prunes_only_sessions_that_ended_long_ago(make_service, databa
     while_running(scenario, service)
     assert left() == {still_parked, recent}
     assert sql(database_url, "SELECT count(*) FROM energy") == [(0,)]
-
-
-def test_a_clock_that_leaps_ahead_prunes_nothing(make_service, monkeypatch):
-    cutoffs, clock = [], SettableClock()
-    monkeypatch.setattr(retention, "prune", lambda _, site, before: cutoffs.append(before))
-    monkeypatch.setattr(retention, "_EVERY_S", 0)
-    service = make_service(clock=clock, retention_days=10)
-
-    async def scenario():
-        await until(lambda: cutoffs)
-        clock.shows += 1000 * DAY
-        seen = len(cutoffs)
-        await until(lambda: len(cutoffs) > seen)
-
-    while_running(scenario, service)
-    assert max(cutoffs) < MONDAY_8AM - 9 * DAY
 
 
 def test_a_year_of_history_adds_no_rows_to_a_list_or_a_forecast(make_service, database_url):

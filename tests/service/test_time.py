@@ -8,7 +8,6 @@ from prometheus_client import REGISTRY
 from app.control.state import Limit
 from app.service.clock import RealClock
 from app.service.sessions import find_session
-from app.store import sites
 from tests.service.helpers import HOUR, SettableClock, arrive, control, park, until, while_running
 from tests.sites import MONDAY_8AM, make_site
 
@@ -98,23 +97,6 @@ def test_a_replica_whose_own_clock_is_wrong_follows_the_database(
 
     assert ended.ended_at == pytest.approx(true_time(), abs=100)
     assert ended.delivered_kwh < 0.2
-
-
-def test_a_machines_clock_that_leaps_ahead_and_back_books_no_energy(make_service, monkeypatch):
-    service, true_time, lock, error_s = make_service(clock=RealClock()), time.time, sites.lock, 0
-    car = park(service, "ab-1")
-
-    def lock_on_the_same_machine(*arguments, **options):
-        row = lock(*arguments, **options)
-        return row._replace(server_now=row.server_now + error_s)
-
-    monkeypatch.setattr(time, "time", lambda: true_time() + error_s)
-    monkeypatch.setattr(sites, "lock", lock_on_the_same_machine)
-    for error_s in (2 * HOUR, 2 * HOUR, 0, 0, 9000 * HOUR, -HOUR):
-        state = service.write("test", lambda work: None).snapshot.state
-        assert state.now == pytest.approx(true_time() + error_s, abs=100)
-        assert state.sessions[car].delivered_kwh < 0.2
-        assert state.sessions[car].setpoint_kw == pytest.approx(6.656)
 
 
 def test_a_site_that_another_replica_holds_is_stepped_once_it_is_free(make_service, database_url):

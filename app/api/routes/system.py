@@ -21,14 +21,35 @@ class ClockTime(Answer):
     """`real`, `manual`, or the demo's `fast`."""
 
 
+class ClockDoubt(Answer):
+    kind: Literal["ahead", "behind"]
+    """`ahead`: the machine's clock leapt, or the service was down, and the new time is not trusted
+    yet. `behind`: that clock is behind the stored time, from which the service goes on."""
+    seconds: float
+    """How much time is unaccounted for, or how far the clock is behind."""
+
+
+class ClockState(ClockTime):
+    doubt: ClockDoubt | None = None
+
+
 class Health(Answer):
     status: Literal["ok"]
 
 
 @router.get("/clock")
-async def get_clock(_: Operator, service: ServiceDep) -> ClockTime:
-    """The time that all sites run on."""
-    return ClockTime(now=stamp(await service.now()), mode=service.clock.name)
+async def get_clock(_: Operator, service: ServiceDep) -> ClockState:
+    """The time that all sites run on, and any doubt about the machine's clock."""
+    now, known, doubt = await service.now(), service.clock.timekeeping, None
+    if known and known.doubt:
+        doubt = ClockDoubt(kind=known.doubt, seconds=round(known.doubt_s))
+    return ClockState(now=stamp(now), mode=service.clock.name, doubt=doubt)
+
+
+@router.delete("/clock/doubt", status_code=204, responses=documented(409))
+async def confirm_clock(_: FleetOperator, service: ServiceDep) -> None:
+    """Says that the machine's clock is right. The service takes its time, even an earlier one."""
+    await service.confirm_clock()
 
 
 @router.post("/clock", responses=documented(409))
