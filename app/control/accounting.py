@@ -153,6 +153,21 @@ def restate(
         _restate_peaks(site, state, journal, archive, older)
 
 
+def book_curve(
+    site: Site,
+    state: SiteState,
+    journal: Journal,
+    session: Session,
+    curve: EnergyCurve,
+    start: float,
+    sign: int,
+) -> None:
+    """Books a session's energy from `start` on; or takes it out of the books, with a sign of -1."""
+    for since, until, per_kwh in _stretches(site, state, start, curve.points[-1].at):
+        if abs(kwh := curve.kwh(since, until)) > _NOTHING_KWH:
+            _book(state, journal, session, since, sign * kwh, per_kwh)
+
+
 def reprice(
     site: Site,
     before: SiteState,

@@ -27,10 +27,9 @@ from app.control.sessions import admission, places
 from app.control.sessions.session import Session, SessionState
 from app.control.slot_names import known_slot
 from app.control.state import Limit, Outage, PriceSpan, SiteState
+from app.control.timekeeping import Leap
 from app.site.model import Slot
 
-# Replicas' clocks may differ by this much. More, and the clock was set back.
-_CLOCK_JITTER_S = 30
 # A charge that began longer than this before a driver arrived is another driver's.
 _CLAIM_WITHIN_S = 900
 
@@ -54,11 +53,24 @@ class Controller:
 
     # Time
 
-    def tick(self, now: float) -> None:
-        """Moves to `now` in one go: the books follow the setpoints in force. For a real clock."""
+    def follow_clock(self, now: float, leaps: Sequence[Leap] = ()) -> None:
+        """Moves to a real clock's `now`, either way. `leaps` are those that are not trusted yet."""
         state = self.state
-        if now < state.now - _CLOCK_JITTER_S:
-            clock_changes.follow_clock(state, now)
+        clock_changes.go_back(self._books, now)
+        for leap in leaps:
+            if state.now < leap.start + leap.seconds / 2:
+                self.tick(leap.start)
+                with clock_changes.limits_kept(state, leap):
+                    if not leap.downtime:
+                        clock_changes.skip_to(state, leap.end)
+                        self._run_timed_events()
+                    self.tick(leap.end)
+        clock_changes.note_leaps(state, leaps)
+        self.tick(now)
+
+    def tick(self, now: float) -> None:
+        """Moves on to `now` in one go: the books follow the setpoints in force."""
+        state = self.state
         if now <= state.now:
             return
         self.settle()

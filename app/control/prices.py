@@ -29,7 +29,7 @@ def set_prices(state: SiteState, spans: Sequence[PriceSpan]) -> None:
 
 
 def expire(state: SiteState) -> None:
-    oldest = state.now - _PAST_PRICES_KEPT_S
+    oldest = state.now - sum(leap.seconds for leap in state.leaps) - _PAST_PRICES_KEPT_S
     if gone := bisect_left(state.prices, oldest, key=lambda span: span.until):
         forgotten_until = max(state.prices_forgotten_until, state.prices[gone - 1].until)
         state.prices, state.prices_forgotten_until = state.prices[gone:], forgotten_until

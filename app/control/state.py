@@ -11,6 +11,7 @@ from typing import Literal, Self
 from app.control.beliefs.building import Amps, Estimate
 from app.control.beliefs.rotation import Evidence, StepFinder
 from app.control.sessions.session import Session
+from app.control.timekeeping import Leap
 from app.site.spec import Phase
 
 Outage = Literal["operator", "charger"]
@@ -124,6 +125,9 @@ class SiteState:
     miswired: dict[str, Phase] = field(default_factory=dict)  # by slot, the phase that meters show
     quarter_kwh: dict[int, float] = field(default_factory=dict)  # billed of late, by start
     peak_kw: dict[str, float] = field(default_factory=dict)  # of older quarter-hours, by YYYY-MM
+    leaps: tuple[Leap, ...] = ()  # of the clock, which may yet be taken back
+    # For each limit that is older than one of those: its own `until`, and that leap's start
+    given_untils: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def copy(self) -> Self:
         """A state that can be changed without touching this one."""

@@ -107,7 +107,7 @@ class SiteWriter:
             if wait:
                 raise self._cache.lost()
             return None
-        self._clock.compare(row.server_now, asked_at)
+        self._clock.compare(self._database, row.service_now, asked_at)
         self._clock.follow_stored(row.manual_now)
         known = self._cache.latest
         return known if known.revision == row.revision else self._cache.read_on(connection)

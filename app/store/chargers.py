@@ -22,7 +22,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
 from app.control.card_numbers import card_key
-from app.store.sites import SERVER_NOW
+from app.store.real_clock import STEADY_NOW
 from app.store.tables import keys, metadata
 
 chargers = Table(
@@ -40,7 +40,7 @@ leases = Table(
     "charger_leases",
     metadata,
     Column("replica", Text, primary_key=True),
-    Column("until", Double, nullable=False),  # by the database's clock
+    Column("until", Double, nullable=False),  # in steady time
 )
 
 
@@ -60,7 +60,7 @@ class Tally(NamedTuple):
     faulty: int
 
 
-_ALIVE = chargers.c.replica.in_(select(leases.c.replica).where(leases.c.until > SERVER_NOW))
+_ALIVE = chargers.c.replica.in_(select(leases.c.replica).where(leases.c.until > STEADY_NOW))
 _OF_SITE = select(*(chargers.c[name] for name in Row._fields), _ALIVE).where(
     chargers.c.site == bindparam("site")
 )
@@ -121,7 +121,7 @@ def tallies(connection: Connection) -> list[Tally]:
 
 
 def renew_lease(connection: Connection, replica: str, seconds: float) -> None:
-    until = SERVER_NOW + seconds
+    until = STEADY_NOW + seconds
     new = insert(leases).values(replica=replica, until=until)
     connection.execute(new.on_conflict_do_update(index_elements=["replica"], set_={"until": until}))
 
@@ -129,7 +129,7 @@ def renew_lease(connection: Connection, replica: str, seconds: float) -> None:
 def end_lease(connection: Connection, replica: str) -> None:
     """Removes this replica's lease, and those that others left behind."""
     connection.execute(
-        delete(leases).where((leases.c.replica == replica) | (leases.c.until < SERVER_NOW))
+        delete(leases).where((leases.c.replica == replica) | (leases.c.until < STEADY_NOW))
     )
 
 

@@ -47,7 +47,7 @@ _STATE = Record(
     """
     now sessions plan turn outages pinned_kw charger_slots cars_present prices_forgotten_until
     site_loads quarter_kwh peak_kw cannot_switch pinned_lines meter_watches load_quarters
-    rotations miswired tariff_since
+    rotations miswired tariff_since leaps given_untils
     """,
     nested={
         "sessions": DictOf(SESSION),

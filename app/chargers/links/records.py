@@ -80,7 +80,7 @@ class StoredChargers:
         self.rows = {name: pair for name, pair in stored.items() if name not in gone}
         records = {name: decode(row.record) for name, (row, _) in self.rows.items()}
         self.chargers = SiteChargers(
-            work.controller, records, sites.server_now(work.connection), StoredCards(work)
+            work.controller, records, sites.steady_now(work.connection), StoredCards(work)
         )
         for name, (row, _) in self.rows.items():
             del records[name].connectors[len(self._site.chargers[name]) :]
