@@ -114,6 +114,18 @@ class Books:
                 session.cost += more
                 self.store_if_closed(session)
 
+    def move_energy(
+        self, session: Session, old: EnergyCurve, old_since: float, new: EnergyCurve, since: float
+    ) -> None:
+        """Takes it out of the books from `old_since` on, and books it anew from `since` on."""
+        for curve, start, sign in ((old, old_since, -1), (new, since, 1)):
+            for a, b, per_kwh in self._history.stretches(
+                start, curve.points[-1].at, session.currency
+            ):
+                if abs(kwh := curve.kwh(a, b)) > NOTHING_KWH:
+                    self._book(session, a, sign * kwh, per_kwh)
+        quarters.file(session, self.journal)
+
     def store_if_closed(self, session: Session) -> None:
         if session.ended_at is not None:
             quarters.file(session, self.journal)

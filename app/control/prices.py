@@ -35,7 +35,8 @@ def set_prices(state: SiteState, spans: Sequence[PriceSpan]) -> None:
 
 
 def expire(state: SiteState, journal: Journal) -> None:
-    if gone := _count_old(state.prices, state.now):
+    earliest = state.now - sum(leap.seconds for leap in state.leaps)
+    if gone := _count_old(state.prices, earliest):
         journal.past_prices += state.prices[:gone]
         state.prices = state.prices[gone:]
 

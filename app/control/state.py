@@ -11,6 +11,7 @@ from typing import Literal, Self
 from app.control.beliefs.building import Amps, Estimate
 from app.control.beliefs.rotation import Evidence, StepFinder
 from app.control.sessions.session import Session
+from app.control.timekeeping import Leap
 from app.site.model import Site
 from app.site.spec import Phase
 
@@ -141,8 +142,7 @@ class SiteState:
     kept_chargers: dict[str, KeptCharger] = field(default_factory=dict)  # by id; replaced whole
     limits: dict[str, Limit] = field(default_factory=dict)
     prices: tuple[PriceSpan, ...] = ()  # in order, never overlapping
-    prices_forgotten_until: float = 0.0  # the end of the last posted price that was dropped
-    tariff_since: float = 0.0  # energy before this has the price of an earlier site file
+    prices_forgotten_until: float = 0.0  # posted prices before it are lost: see `store.records`
     site_loads: dict[str, SiteLoad] = field(default_factory=dict)  # by circuit
     meter_watches: dict[str, MeterWatch] = field(default_factory=dict)  # of those that are posted
     load_quarters: dict[str, LoadQuarter] = field(default_factory=dict)  # the ones under way
@@ -150,6 +150,9 @@ class SiteState:
     miswired: dict[str, Phase] = field(default_factory=dict)  # by slot, the phase that meters show
     quarter_kwh: dict[int, float] = field(default_factory=dict)  # billed of late, by start
     peak_kw: dict[str, float] = field(default_factory=dict)  # of older quarter-hours, by YYYY-MM
+    leaps: tuple[Leap, ...] = ()  # of the clock, which may yet be taken back
+    # For each limit that is older than one of those: its own `until`, and that leap's start
+    given_untils: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def copy(self) -> Self:
         """A state that can be changed without touching this one."""

@@ -2,19 +2,21 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Collection
 from functools import partial
 
 from app.service.clock import Clock
 from app.service.threads import Threads
+from app.site.spec import MAX_STAY_HOURS
 from app.store import (
     back_end_cards,
     charger_frames,
     drivers,
     energy,
+    ledger,
     load_quarters,
     past_visits,
+    price_history,
     sessions,
     upstream_messages,
     webhook_deliveries,
@@ -24,6 +26,7 @@ from app.store.errors import Unavailable
 
 DEFAULT_DAYS = 730
 _DAY_S = 86_400
+_LONGEST_CHARGE_S = 3600 * MAX_STAY_HOURS  # a session that is kept may have begun so much earlier
 _BATCH = 2000
 _EVERY_S = 3600  # on the service's clock
 _LOOK_EVERY_S = 1
@@ -40,6 +43,8 @@ def prune(database: Database, site_id: str, before: float) -> int:
             energy.prune(connection, site_id, before)
         total += deleted
     with database.transaction() as connection:
+        ledger.prune(connection, site_id, before - _LONGEST_CHARGE_S)
+        price_history.prune(connection, site_id, before - _LONGEST_CHARGE_S)
         load_quarters.prune(connection, site_id, before)
         past_visits.prune(connection, site_id, before)
         charger_frames.prune(connection, site_id, before)
@@ -53,9 +58,9 @@ def prune(database: Database, site_id: str, before: float) -> int:
 async def keep_pruning(
     database: Database, threads: Threads, clock: Clock, site_ids: Collection[str], days: float
 ) -> None:
-    pruned_at, trusted = -float("inf"), _TrustedTime(clock)
+    pruned_at = -float("inf")
     while True:
-        if (now := trusted.now()) >= pruned_at + _EVERY_S:
+        if (now := clock.trusted_now()) is not None and abs(now - pruned_at) >= _EVERY_S:
             try:
                 for site_id in site_ids:
                     before = now - days * _DAY_S
@@ -70,16 +75,3 @@ async def keep_pruning(
                 log.exception("cannot prune old sessions")
             pruned_at = now
         await asyncio.sleep(_LOOK_EVERY_S)
-
-
-class _TrustedTime:
-    """A real clock that leaps ahead must not wipe out the history, so leaps do not count."""
-
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self._origin = clock.now() - time.monotonic()
-
-    def now(self) -> float:
-        if self._clock.simulated:
-            return self._clock.now()
-        return min(self._clock.now(), self._origin + time.monotonic())

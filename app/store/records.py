@@ -26,7 +26,7 @@ from app.store.session_records import SESSION
 
 
 def _upgrade_state(state: dict[str, Any]) -> None:
-    """Release 0.1.0 dropped prices a day after their end, and kept no note of it."""
+    """Up to revision 0009, prices were dropped a day after their end; at 0002, with no note."""
     state.setdefault("prices_forgotten_until", state["now"] - 86_400)
 
 
@@ -63,7 +63,7 @@ _STATE = Record(
     """
     now sessions plan turn outages pinned_kw charger_slots cars_present prices_forgotten_until
     site_loads quarter_kwh peak_kw cannot_switch pinned_lines meter_watches load_quarters
-    rotations miswired tariff_since kept_chargers
+    rotations miswired kept_chargers leaps given_untils
     """,
     nested={
         "sessions": DictOf(SESSION),

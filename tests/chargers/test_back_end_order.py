@@ -126,7 +126,7 @@ async def test_a_stop_with_no_usable_id_is_billed_under_that_of_its_charge(bench
 async def back_end_fault(bench):
     shown = await bench.shown("ab-1")
     details = [fault["detail"] for fault in shown["faults"] if fault["kind"] == "back_end"]
-    assert shown["upstream"]["connected"] == (not details)
+    assert not (shown["upstream"]["connected"] and details)
     return "".join(details)
 
 

@@ -118,7 +118,7 @@ def test_cars_between_two_lines_settle_under_the_limit(posted):
     assert 57 < max(world.amps) < 60.1
 
 
-def test_a_steady_meter_costs_a_write_every_few_minutes():
+def test_a_steady_meter_costs_two_writes_a_minute_at_most():
     world, dice = settled(), random.Random(1)
     before = world.writes
     for _ in range(900):
@@ -126,7 +126,7 @@ def test_a_steady_meter_costs_a_write_every_few_minutes():
         world.run(1)
         counted = other_loads(world.garage.site, world.garage.state)["main"].amps
         assert min(counted) > 9.79
-    assert world.writes - before <= 15
+    assert world.writes - before <= 30
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from app.control import accounting, phases, views
 from app.control.sessions import places
 from app.control.sessions.session import Session
 from app.control.state import SiteState
+from app.control.timekeeping import Timekeeping
 from app.site.model import Site
 from app.site.spec import Phase
 from app.store.upstream_messages import Tally
@@ -25,7 +26,8 @@ class Alert(Answer):
     kind: str
     """`meter_silent`, `fallback_plan`, `limit_active`, `slot_out_of_service`, `slot_pinned`,
     `shortfall`, `overdraw`, `reading_set_aside`, `wiring_mistake`, `upstream_backlog`,
-    `upstream_refused`, `upstream_stranded` or `charger_unlisted`. More kinds may come."""
+    `upstream_refused`, `upstream_stranded`, `charger_unlisted` or `clock_doubted`. More kinds may
+    come."""
     severity: Literal["warning", "info"]
     subject: str | None
     """The id of the circuit, limit, slot, session or charger."""
@@ -72,7 +74,13 @@ class Status(Answer):
     other_loads: list[building.OtherLoad]
 
 
-def status(site: Site, state: SiteState, now: float, behind: Sequence[Tally] = ()) -> Status:
+def status(
+    site: Site,
+    state: SiteState,
+    now: float,
+    behind: Sequence[Tally] = (),
+    timekeeping: Timekeeping | None = None,
+) -> Status:
     outlooks = [(s, views.progress(site, state, s, now)) for s in state.sessions.values()]
     charging = [session for session, progress in outlooks if progress.status == "charging"]
     cars = [
@@ -90,6 +98,7 @@ def status(site: Site, state: SiteState, now: float, behind: Sequence[Tally] = (
         now=stamp(now),
         alerts=sorted(
             [
+                *_of_clock(timekeeping),
                 *of_back_ends(site, behind),
                 *_of_kept_chargers(site, state),
                 *_of_meters(site, state),
@@ -123,6 +132,18 @@ def _sums(outlooks: Sequence[tuple[Session, views.Progress]]) -> dict[str, float
         "shortfall_kwh": sum(progress.shortfall_kwh for _, progress in outlooks),
         "served_percent": round(100 * met_kwh / energy_kwh, 2) if energy_kwh else 100,
     }
+
+
+def _of_clock(known: Timekeeping | None) -> Iterator[Alert]:
+    if known is None or known.doubt is None:
+        return
+    hours = f"{known.doubt_s / 3600:,.1f} hours"
+    if known.doubt == "behind":
+        detail = f"The machine's clock is {hours} behind. Set it."
+        yield Alert(kind="clock_doubted", severity="warning", subject=None, detail=detail)
+    else:
+        detail = f"The service was down for {hours}, or the clock leapt ahead. Check the time."
+        yield Alert(kind="clock_doubted", severity="info", subject=None, detail=detail)
 
 
 def of_back_ends(site: Site, behind: Sequence[Tally]) -> Iterator[Alert]:

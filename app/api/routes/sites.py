@@ -55,4 +55,5 @@ async def get_status(site_id: OperatorSiteId, service: ServiceDep) -> status.Sta
     behind = []
     if not snapshot.stale_since:
         behind = await service.query(partial(upstream_messages.tallies, site_id=site_id))
-    return await asyncio.to_thread(status.status, snapshot.site, snapshot.state, now, behind)
+    known = service.clock.timekeeping
+    return await asyncio.to_thread(status.status, snapshot.site, snapshot.state, now, behind, known)

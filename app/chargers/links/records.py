@@ -81,7 +81,7 @@ class StoredChargers:
         self.rows = {n: x for n, x in stored.items() if connectors.is_known(self._site, state, n)}
         records = {name: decode(row.record) for name, (row, _) in self.rows.items()}
         self.chargers = SiteChargers(
-            work.controller, records, sites.server_now(work.connection), StoredCards(work)
+            work.controller, records, sites.steady_now(work.connection), StoredCards(work)
         )
         self.chargers.follow_site()
         for name, (row, _) in self.rows.items():

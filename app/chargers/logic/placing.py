@@ -126,7 +126,7 @@ def _in_order(name: str, earlier: Unplaced, report: Metered) -> list[Metered]:
     overtook_its_start = report.stage == "started" and not earlier.started
     samples: tuple[Sample, ...] = ()
     if earlier.energy_wh is not None:
-        context: Context = "sample" if overtook_its_start else "begin"
+        context: Context = "begin" if earlier.started else "sample"
         samples = (Sample(earlier.stamp, earlier.energy_wh, context=context),)
     card, card_type = earlier.card or (None, None)
     recalled = Metered(
