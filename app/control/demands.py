@@ -88,7 +88,7 @@ def likely_offer(site: Site, session: Session) -> tuple[float, float]:
     if uptake is None:
         return most_kw, 1.0
     if uptake.pause:
-        return min(most_kw, phases.trial_kw(site, session)), 1.0
+        return min(most_kw, max(phases.trial_kw(site, session), phases.step_kw(site, session))), 1.0
     if uptake.max_kw is None:
         return most_kw, uptake.share
     useful_kw = max(uptake.max_kw / uptake.share * HEADROOM, phases.slot_range_kw(site, session)[0])

@@ -93,7 +93,7 @@ def _adding(site: Site, session: Session) -> Load:
 
 def is_locked(site: Site, session: Session, now: float) -> bool:
     """True for a car that was switched on or off too recently to take turns with others."""
-    if session.switched_at is None or session.is_idle or not site.slots[session.slot].min_kw:
+    if session.switched_at is None or session.is_idle or not phases.slot_range_kw(site, session)[0]:
         return False
     return now < session.switched_at + 60 * site.spec.min_switch_minutes
 
@@ -212,6 +212,7 @@ class _Setpoints:
         self._planned_most_kw = cars.max_kw
         on = np.array([session.setpoint_kw > 0 for session in sessions])
         gives_way = cars.weight < cars.weight[planned_kw > 0].max(initial=0).clip(max=1)
+        first = owed | [_must_show_phases(session, now) for session in sessions]
         offsetting_kw = None
         if site.wiring.limits_imbalance:
             offsetting_kw = np.array([phases.offsetting_kw(site, session) for session in sessions])
@@ -226,7 +227,7 @@ class _Setpoints:
             total_kw=self._peak_kw(planned_kw.sum()),
             offsetting_kw=offsetting_kw,
             hours=site.step_s / 3600,
-            first=owed | [_must_show_phases(session, now) for session in sessions],
+            first_kw=np.maximum(min_kw * first, [phases.step_kw(site, s) for s in sessions]),
         )
 
     def _peak_kw(self, planned_kw: float) -> float:
@@ -269,6 +270,11 @@ class _Setpoints:
             if (probes_kw := np.array([self._probe_kw(s) for s in sessions]) * may_run).any():
                 coming = np.sum([car.kw for car in self._state.plan.cars.values()], axis=0)
                 kw = top_up(kw, probes_kw, step, self._supply, self._peak_kw(coming.max()))
+        # The plan knows nothing of a car's own minimum, and may count on one that has no room.
+        shown = np.array([bool(s.minimum and s.minimum.least_a) for s in sessions])
+        if (shown & (step.planned_kw > 0) & (kw == 0)).any():
+            most_kw = step.planned_kw.sum() if self._by_price else math.inf
+            kw = top_up(kw, step.max_kw * (may_run & ~paused), step, self._supply, most_kw)
         if doubted.any():
             kw = top_up(kw, full_kw * (doubted & may_run & ~paused), step, self._supply, total_kw)
             kw = top_up(kw, step.min_kw * paused, step, self._supply)

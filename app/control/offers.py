@@ -36,6 +36,13 @@ class Offers:
             (kw for start, end, kw in self._on() if start <= until and end >= since), default=0
         )
 
+    def lowest_kw(self, since: float, until: float) -> float:
+        if self.on_s(since, until) < until - since - 1e-3:
+            return 0.0
+        return min(
+            (kw for start, end, kw in self._on() if start < until and end > since), default=0
+        )
+
     def last_run(self, before: float) -> tuple[float, float] | None:
         """The start and end of the latest unbroken offer that began before a moment."""
         run = None

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import cast
 
 from app.control.accounting import set_setpoint
+from app.control.beliefs import conductors
+from app.control.beliefs.conductors import CHARGING_A, IN_USE_A, SLOWEST_CAR_A, Conductors
 from app.control.sessions.session import Session
 from app.site.model import Site, Slot
 from app.site.spec import Phase
-from app.site.wiring import Load, kw_per_amp, legs_of
+from app.site.wiring import LINES, Load, kw_per_amp, legs_of
 
-_IN_USE_A = 1.0
-_CHARGING_A = 4.0  # less may be a car's electronics, which draw on one phase whatever it has
-_SLOWEST_CAR_A = 13  # one that took less was most likely held back
+_COUNTER_SLACK = 1.2  # for the voltage, and for a counter that is a little late
 _LEAST_START_A = 6  # no car starts on less
 
 
@@ -42,10 +42,11 @@ def setpoint_a(site: Site, session: Session) -> float:
 
 
 def slot_range_kw(site: Site, session: Session) -> tuple[float, float]:
-    """The least and the most that a slot can offer this car."""
+    """The least and the most that a slot can offer this car, which may have shown a minimum."""
     slot, used = site.slots[session.slot], share(session)
     most_kw = min(slot.max_kw, (session.cap_a or math.inf) * slot.kw_per_amp)
-    return slot.min_kw * used, max(most_kw, slot.min_kw) * used
+    shown_kw = min(session.minimum.least_a * slot.kw_per_amp, most_kw) if session.minimum else 0.0
+    return max(shown_kw, slot.min_kw) * used, max(most_kw, slot.min_kw) * used
 
 
 def own_limit_kw(site: Site, session: Session) -> float:
@@ -58,6 +59,12 @@ def trial_kw(site: Site, session: Session) -> float:
     """Just enough to tell whether a car wants power, and on which lines."""
     least_kw, most_kw = slot_range_kw(site, session)
     return min(max(_LEAST_START_A * per_amp_kw(site, session), least_kw), most_kw)
+
+
+def step_kw(site: Site, session: Session) -> float:
+    """What a quiet car is tried at while its trials step up, and otherwise 0."""
+    known = session.minimum
+    return known.trial_a * per_amp_kw(site, session) if known and session.pause else 0.0
 
 
 def is_unknown(session: Session) -> bool:
@@ -82,34 +89,52 @@ def load(site: Site, session: Session) -> Load:
 def used_by(amps: Sequence[float]) -> int | None:
     """How many conductors a car uses; None where it draws too little to tell."""
     return (
-        sum(current > _IN_USE_A for current in amps)
-        if max(amps, default=0) >= _CHARGING_A
-        else None
+        sum(current > IN_USE_A for current in amps) if max(amps, default=0) >= CHARGING_A else None
     )
 
 
-def take_sample(session: Session, amps: Sequence[float]) -> None:
-    """A sample wins over a declaration. Within a visit, phases that were seen stay counted."""
-    used = [index for index, current in enumerate(amps) if current > _IN_USE_A]
-    if len(session.phase) < 3 or not used:
+def take_sample(
+    site: Site, session: Session, amps: Sequence[float], at: float, counted: tuple[float, float]
+) -> None:
+    """`counted` has the time of the reading before, and the kWh that the counter has gained since.
+
+    Samples win over a declaration. Within a visit, phases that were seen stay counted.
+    """
+    if len(session.phase) < 3:
         return
     if session.one_line:
-        if used == [session.phase.index(session.one_line)]:
+        used = {line for line, a in zip(session.phase, amps, strict=False) if a > IN_USE_A}
+        if used <= {session.one_line}:
             return
         session.switching_failed = True
         _believe(session, session.phases_in_use, one_line=None)
-    seen = max(used) + 1
-    if seen > (session.phases_in_use or 3) or (
-        max(amps) >= _CHARGING_A and not session.phases_seen
-    ):
-        _believe(session, seen, one_line=None)
-        session.phases_seen = max(amps) >= _CHARGING_A
+    offers, unit_kw = session.offered, per_amp_kw(site, session)
+    counted_s = 0.0
+    if draw_kw := sum(amps) * kw_per_amp(LINES[:1], site.spec.voltage):
+        counted_s = max(3600 * counted[1] / draw_kw, 0)
+    if counted_s > _COUNTER_SLACK * offers.on_s(counted[0], at):  # it drew more than it shows now
+        counted_s = 0.0
+    known = session.conductors or Conductors(session.phases_seen * (session.phases_in_use or 0))
+    session.conductors = known = conductors.with_sample(known, amps, at, offers, unit_kw, counted_s)
+    usual_count = session.expectation.phases if session.expectation else None
+    evidence = conductors.evidence(known, at, offers, unit_kw, usual_count)
+    believed = session.phases_in_use
+    if known.count == 3 or evidence:
+        session.phases_seen = session.phases_seen or evidence != "steady"
+        believed = known.count
+    elif known.count > (believed or 3):  # and nothing rules out the third
+        session.phases_seen, believed = False, None
+    elif session.pause and not session.phases_seen and (believed or 3) < (session.phases or 3):
+        believed = session.phases  # its low draw may have been the end of its charge
+    if believed != session.phases_in_use:
+        _believe(session, believed, one_line=None)
 
 
 def forget(session: Session) -> None:
     """For a car whose counter shows more than its phases could carry."""
     session.switching_failed |= session.one_line is not None
     session.phases_seen = False
+    session.conductors = session.conductors and Conductors(session.conductors.count)
     _believe(session, None, one_line=None)
 
 
@@ -166,4 +191,4 @@ def most_seen_a(site: Site, session: Session) -> float | None:
     if not (uptake and uptake.seen_kw and session.phases_seen):
         return None
     amps = round(uptake.seen_kw / per_amp_kw(site, session), 1)
-    return amps if amps >= _SLOWEST_CAR_A else None
+    return amps if amps >= SLOWEST_CAR_A else None

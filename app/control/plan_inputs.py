@@ -69,7 +69,8 @@ class PlanInputs:
             if session.meter:
                 corrected_kwh[key] = session.corrected_kwh
                 seen_kw = session.uptake and round(session.uptake.seen_kw, 1)
-                for_setpoints.append((session.overdraw, session.wants_energy, seen_kw))
+                least_a = session.minimum.least_a if session.minimum else 0.0
+                for_setpoints.append((session.overdraw, session.wants_energy, seen_kw, least_a))
             for_setpoints.append(session.state)
         return cls(conditions, terms, corrected_kwh, for_setpoints, sessions)
 
@@ -108,4 +109,8 @@ def _doubts(session: Session) -> object:
     if uptake is None or not uptake.is_doubted:
         return None
     max_kw = uptake.max_kw and round(uptake.max_kw, 1)
-    return max_kw, round(uptake.share, 2), uptake.pause and uptake.pause.stage
+    trial = uptake.pause and (
+        uptake.pause.stage,
+        (session.minimum and session.minimum.trial_a) or 0,
+    )
+    return max_kw, round(uptake.share, 2), trial

@@ -32,7 +32,7 @@ class Step:
     locked: Bools  # switched on or off too recently to be switched again
     total_kw: float = math.inf  # more would raise the demand charge
     offsetting_kw: Floats | None = None  # how much of a setpoint gives relief; all, if None
-    first: Bools | None = None  # these get their minimum before the plan is followed
+    first_kw: Floats | None = None  # given before the plan is followed
     hours: float = 0.0  # that a car waits, if it is passed over
 
 
@@ -50,10 +50,12 @@ def round_to_minimums(step: Step, supply: Supply, *, use_spare: bool) -> Floats:
     target_kw = np.maximum(step.planned_kw, step.min_kw)
     each = share.in_order
     total_kw = step.total_kw
-    first = may_run & (False if step.first is None else step.first)
+    first_kw = may_run * (0.0 if step.first_kw is None else step.first_kw)
 
-    for car in share.repeating(each(step.charging & step.locked) + each(first)):
+    for car in share.repeating(each(step.charging & step.locked) + each(first_kw > 0)):
         share.raise_to(car, step.min_kw[car])
+    for car in share.repeating(each(first_kw > step.min_kw)):
+        share.raise_to(car, first_kw[car])
     for _ in share.repeating([0]):
         for car in each(wanted & (step.slack_h < _CRITICAL_SLACK_H)):
             share.raise_in_plan(car, target_kw[car])

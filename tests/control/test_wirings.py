@@ -102,15 +102,16 @@ def test_a_three_phase_car_leaves_the_scarce_rotation_to_one_phase_cars():
     assert garage.arrive(40, 8, phases=3).phase == "abc"
 
 
-def test_an_unknown_car_counts_on_all_lines_until_a_sample_shows_its_own():
+def test_an_unknown_car_counts_on_all_lines_until_samples_show_its_own():
     garage = european(line_a=20)
     first, second = garage.arrive(60, 4, "abc-1"), garage.arrive(60, 4, "bca-1")
     amps = [phases.setpoint_a(garage.site, car) for car in (first, second)]
     assert min(amps) >= 6
     assert sum(amps) <= 20
-    garage.wait(minutes=1)
-    for car in (first, second):
-        sample(garage, car, 1)
+    for _ in range(2):
+        garage.wait(minutes=2)
+        for car in (first, second):
+            sample(garage, car, 1)
     assert [phases.setpoint_a(garage.site, car) for car in (first, second)] == approx(
         [20, 20], 1e-3
     )

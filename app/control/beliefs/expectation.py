@@ -23,7 +23,7 @@ class Expectation:
     owes_first_kwh: bool = True
     own_visits: int = 0  # how many of the driver's it rests on
     informed: bool = False  # it rests on more than the site's defaults
-    # The car of the driver's last visits. It guides, and never bears on a limit.
+    # The car of the driver's last visits. It guides, and by itself frees no line.
     phases: int | None = None
     max_a: float | None = None
 

@@ -1,0 +1,61 @@
+"""The least current that a car charges on. Some take nothing of 6 A, and look full or asleep.
+
+So a quiet car's trials step up, until it draws or has refused all that could make a difference.
+Currents are for each conductor.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+TRIAL_LASTS_S = 1800  # at most, for a step that other cars leave no room for
+_STEPS_A = (8, 10, 13, 16, 24, 32, 48, math.inf)
+_SAME_A = 0.25
+_FIRST_REPEAT_S, _LONGEST_REPEAT_S = 3600, 4 * 3600
+
+
+@dataclass(frozen=True, slots=True)
+class Minimum:
+    least_a: float = 0.0  # it drew only once it was offered this much
+    took_a: float | None = None  # the lowest offer that it has drawn on
+    refused_a: float = 0.0  # the highest offer that it has left untouched since it last drew
+    trial_a: float = 0.0  # the step that it is being tried at
+    changed_at: float = 0.0  # when either of the last two changed
+
+
+def with_draw(known: Minimum, offer_a: float) -> Minimum:
+    """The step above a refusal is a low guess. If it is too low, the car refuses that too."""
+    least_a, took_a = known.least_a, min(known.took_a or math.inf, offer_a)
+    if known.refused_a and took_a > known.refused_a + _SAME_A:
+        least_a = max(least_a, _step_above(known.refused_a))
+    return Minimum(min(least_a, took_a), took_a)
+
+
+def with_refusal(known: Minimum, offer_a: float, at: float) -> Minimum:
+    if offer_a <= known.refused_a + _SAME_A:
+        return known
+    return replace(known, refused_a=offer_a, changed_at=at)
+
+
+def may_need_more(known: Minimum, most_a: float) -> bool:
+    """A car that refuses an offer which it has drawn on is full or asleep."""
+    return 0 < known.refused_a < min(most_a, known.took_a or math.inf) - _SAME_A
+
+
+def with_next_trial(known: Minimum, now: float, most_a: float, room_a: float) -> Minimum:
+    """`most_a` is what its slot can offer, and `room_a` what the lines could give it alone."""
+    if known.trial_a and now >= known.changed_at + TRIAL_LASTS_S:
+        known = with_refusal(known, known.trial_a, now)
+    trial_a = 0.0
+    if may_need_more(known, min(most_a, room_a)):
+        trial_a = min(_step_above(known.refused_a), most_a, known.took_a or math.inf)
+    return known if trial_a == known.trial_a else replace(known, trial_a=trial_a, changed_at=now)
+
+
+def at_time(known: Minimum, now: float, plugged_at: float) -> Minimum:
+    """A car that has never drawn may have slept through its steps. The waits for more double."""
+    wait_s = min(max(known.changed_at - plugged_at, _FIRST_REPEAT_S), _LONGEST_REPEAT_S)
+    return Minimum() if known.took_a is None and now >= known.changed_at + wait_s else known
+
+
+def _step_above(amps: float) -> float:
+    return next(step for step in _STEPS_A if step > amps + _SAME_A)
