@@ -48,7 +48,9 @@ def under(site: Site, state: SiteState, circuit: str, now: float) -> CarDraws:
         amps, waking_a = _amps(site, session, now)
         if not (amps or waking_a):
             continue
-        legs = legs_of(phases.offered_on(session), session.phases_in_use)
+        # Current on a conductor that the car was never seen to use is the building's.
+        seen = session.conductors.count if session.conductors else 0
+        legs = legs_of(phases.offered_on(session), seen or session.phases_in_use)
         sure = not (waking_a or phases.is_unknown(session))
         by_slot[slot.id] = CarDraw(legs, round(amps, 3), sure, session.sample is not None)
         per_amp_kw = kw_per_amp(legs, site.spec.voltage)
