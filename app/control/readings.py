@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.control import phases
+from app.control import phases, trials
 from app.control.beliefs import meter, overdraw, uptake
 from app.control.beliefs.meter import Meter, Reading
 from app.control.beliefs.overdraw import Compliance
@@ -41,8 +41,6 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
     end = session.ended_at or now
     at = min(now if reading.at is None else reading.at, end)
     known = session.meter = _meter(session)
-    if session.ended_at is None and reading.amps and at >= known.last.at:
-        reading = _with_amps(site, session, reading, at)
     if reading.elapsed_s is not None and reading.context == "begin":
         known = meter.begun_earlier(known, at - min(reading.elapsed_s, 3600 * MAX_STAY_HOURS))
     elif reading.elapsed_s is not None:
@@ -60,6 +58,8 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
         shown = Reading(at, reading.energy_kwh)
         known = meter.with_value(known, shown, session.offered, rated_kw, final=final)
     before, session.meter = session.meter, known
+    if session.ended_at is None and reading.amps and at >= before.last.at:
+        reading = _with_amps(site, session, reading, at, before)
     if session.ended_at is not None or reading.context == "begin" or at < known.last.at:
         return
     # A new offset rests on an estimate, which says nothing about the car.
@@ -93,6 +93,7 @@ def follow_time(site: Site, state: SiteState, session: Session) -> None:
         if known.is_doubted and now > heard_at + _SILENT_AFTER_S:
             known = Uptake(known.since, known.drew_at, known.seen_kw)
         session.uptake = uptake.at_time(known, now)
+        trials.follow_time(site, state, session)
     if session.compliance and session.overdraw:
         limit_kw = line_limits_kw(site, state, site.step_at(now) + np.arange(2))
         room_kw = supply_for(site, {}, limit_kw).most_alone_kw()[
@@ -106,13 +107,18 @@ def _meter(session: Session) -> Meter:
     return session.meter or meter.since_plug_in(session.plugged_at or session.arrival)
 
 
-def _with_amps(site: Site, session: Session, reading: MeterReading, at: float) -> MeterReading:
+def _with_amps(
+    site: Site, session: Session, reading: MeterReading, at: float, before: Meter
+) -> MeterReading:
     """Learns the car's phases, and gives its draw as if each carried the highest current."""
     amps, slot = reading.amps or (), site.slots[session.slot]
     if max(amps) > meter.MOST_OF_RATING * slot.max_a:  # no car, but a meter's fault
         return replace(reading, amps=None)
     if at >= (session.line_switched_at or at):
-        phases.take_sample(session, amps)
+        known = _meter(session)
+        bridged = known.offsets_kwh != before.offsets_kwh  # the gain is then an estimate
+        gain_kwh = 0.0 if bridged else known.last.energy_kwh - before.last.energy_kwh
+        phases.take_sample(site, session, amps, at, (before.last.at, gain_kwh))
     return replace(reading, draw_kw=max(amps) * phases.per_amp_kw(site, session))
 
 
@@ -152,5 +158,6 @@ def _watch(
         lag_s = max(known.lag_s, compliance.lag_s)
         taking = session.uptake or Uptake(before.last)
         session.uptake = uptake.with_reading(taking, believed, draw_kw, offers, lag_s)
+        trials.take_reading(site, session, taking.since, believed, lag_s)
     else:
         session.uptake = Uptake(believed, believed.at)

@@ -5,8 +5,10 @@ from typing import Any
 import orjson
 from pydantic import TypeAdapter
 
+from app.control.beliefs.conductors import Conductors
 from app.control.beliefs.expectation import Expectation
 from app.control.beliefs.meter import Meter, Reading
+from app.control.beliefs.minimum import Minimum
 from app.control.beliefs.overdraw import Compliance, Overdraw
 from app.control.beliefs.uptake import Pause, Uptake
 from app.control.sessions.session import Sample, Session
@@ -53,12 +55,14 @@ SESSION = Record(
     offers unclaimed awaiting_start corrected_kwh meter uptake compliance phases max_a
     phases_in_use phases_seen one_line switching_to lines_chosen line_switches line_switched_at
     switching_failed driver reference driver_by_card earliest_claim expectation solar_kwh sample
-    cap_a
+    cap_a conductors minimum
     """,
     nested={
         "meter": _METER,
         "sample": Record(Sample, "at amps offer_a follows"),
         "uptake": _UPTAKE,
+        "conductors": Record(Conductors, "count since amps"),
+        "minimum": Record(Minimum, "least_a took_a refused_a trial_a changed_at"),
         "compliance": _COMPLIANCE,
         "expectation": Record(
             Expectation,

@@ -18,6 +18,7 @@ _OF_THE_CHARGE = (
     *("plugged_at", "delivered_kwh", "cost", "setpoint_kw", "switched_at", "offers"),
     *("awaiting_start", "corrected_kwh", "solar_kwh", "meter", "uptake", "compliance", "sample"),
     *("phases_in_use", "phases_seen", "one_line", "switching_to", "switching_failed"),
+    *("conductors", "minimum"),
 )
 
 

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from app.control.beliefs.conductors import Conductors
 from app.control.beliefs.expectation import Expectation
 from app.control.beliefs.meter import Meter
+from app.control.beliefs.minimum import Minimum
 from app.control.beliefs.overdraw import Compliance, Overdraw
 from app.control.beliefs.uptake import Pause, Uptake
 from app.control.offers import Offers
@@ -73,6 +75,8 @@ class Session:
     uptake: Uptake | None = None
     compliance: Compliance | None = None
     sample: Sample | None = None
+    conductors: Conductors | None = None
+    minimum: Minimum | None = None
 
     @property
     def offered(self) -> Offers:
