@@ -117,6 +117,8 @@ def _set_time(state: SiteState, now: float) -> None:
     state.meter_watches, state.load_quarters = {}, {}
     for session in state.sessions.values():
         session.switched_at = session.uptake = session.sample = session.line_switched_at = None
+        session.conductors = session.conductors and replace(session.conductors, since=None)
+        session.minimum = session.minimum and replace(session.minimum, changed_at=now)
 
 
 def _move_measurements(session: Session, by_s: float) -> None:

@@ -15,12 +15,6 @@ router = keyed_router("system")
 health = APIRouter(tags=["system"])
 
 
-class ClockTime(Answer):
-    now: Time
-    mode: str
-    """`real`, `manual`, or the demo's `fast`."""
-
-
 class ClockDoubt(Answer):
     kind: Literal["ahead", "behind"]
     """`ahead`: the machine's clock leapt, or the service was down, and the new time is not trusted
@@ -29,7 +23,10 @@ class ClockDoubt(Answer):
     """How much time is unaccounted for, or how far the clock is behind."""
 
 
-class ClockState(ClockTime):
+class ClockTime(Answer):
+    now: Time
+    mode: str
+    """`real`, `manual`, or the demo's `fast`."""
     doubt: ClockDoubt | None = None
 
 
@@ -38,12 +35,12 @@ class Health(Answer):
 
 
 @router.get("/clock")
-async def get_clock(_: Operator, service: ServiceDep) -> ClockState:
+async def get_clock(_: Operator, service: ServiceDep) -> ClockTime:
     """The time that all sites run on, and any doubt about the machine's clock."""
     now, known, doubt = await service.now(), service.clock.timekeeping, None
     if known and known.doubt:
         doubt = ClockDoubt(kind=known.doubt, seconds=round(known.doubt_s))
-    return ClockState(now=stamp(now), mode=service.clock.name, doubt=doubt)
+    return ClockTime(now=stamp(now), mode=service.clock.name, doubt=doubt)
 
 
 @router.delete("/clock/doubt", status_code=204, responses=documented(409))

@@ -6,8 +6,10 @@ Times are seconds since the Unix epoch.
 from dataclasses import dataclass
 from typing import Literal
 
+from app.control.beliefs.conductors import Conductors
 from app.control.beliefs.expectation import Expectation
 from app.control.beliefs.meter import Meter, Reading
+from app.control.beliefs.minimum import Minimum
 from app.control.beliefs.overdraw import Compliance, Overdraw
 from app.control.beliefs.uptake import Pause, Uptake
 from app.control.offers import Offers
@@ -66,6 +68,8 @@ class Charge:
     uptake: Uptake | None = None
     compliance: Compliance | None = None
     sample: Sample | None = None
+    conductors: Conductors | None = None
+    minimum: Minimum | None = None
 
     @property
     def offered(self) -> Offers:
