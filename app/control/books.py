@@ -10,7 +10,7 @@ from app.control.building import power
 from app.control.errors import Conflict, NotFound
 from app.control.events import Journal, MeterReading
 from app.control.ledger import quarters
-from app.control.ledger.curve import NOTHING_KWH, EnergyCurve
+from app.control.ledger.curve import NOTHING_KWH, EnergyCurve, note_estimate
 from app.control.ledger.price_history import PriceHistory, Stretch, price_rises
 from app.control.sessions.session import Session
 from app.control.state import QUARTER_S, SiteState
@@ -51,7 +51,10 @@ class Books:
             drawn = [accounting.drawn_kwh(session, until - since) for session in drawing]
             surplus_kwh = max(-power.net_kw(site, state, since), 0) * (until - since) / 3600
             solar_share = min(surplus_kwh / max(sum(drawn), NOTHING_KWH), 1)
+            joins = since == state.now and since != quarters.start_of(since)
             for session, kwh in zip(drawing, drawn, strict=True):
+                if session.meter:
+                    note_estimate(session, since, until, kwh, joins=joins)
                 session.delivered_kwh += kwh
                 session.solar_kwh += solar_share * kwh
                 price = per_kwh
@@ -167,6 +170,7 @@ class Books:
         session.solar_kwh *= session.delivered_kwh / was_kwh if was_kwh else 0.0
         session.corrected_kwh += session.delivered_kwh - was_kwh
 
+        session.estimates = ()
         believed = EnergyCurve.of(session, state.now)
         # Thinning drops old points from either curve, so look for the last one that both have.
         shared = set(booked.points[:-1]).intersection(believed.points[:-1])

@@ -123,6 +123,7 @@ def _set_time(state: SiteState, now: float) -> None:
 
 def _move_measurements(session: Session, by_s: float) -> None:
     session.offers = tuple((moment + by_s, kwh) for moment, kwh in session.offers)
+    session.estimates = tuple((moment + by_s, kwh) for moment, kwh in session.estimates)
     if session.plugged_at is not None and (session.meter or by_s > 0):
         session.meter = meter.moved(session.meter or meter.since_plug_in(session.plugged_at), by_s)
         _watch_afresh(session)
@@ -157,7 +158,7 @@ def _move_energy(books: Books, session: Session, way: _WayBack) -> None:
 def _remove_downtime(session: Session, booked: EnergyCurve, way: _WayBack) -> None:
     """What a meter has counted stays. What was only estimated for the gap does not."""
     start, end, offered = way.gap_start, way.wrong_from, session.offered
-    last = booked.points[-2]
+    last, session.estimates = booked.points[-2], ()
     if last.at < end and (was_kwh := session.delivered_kwh):
         session.delivered_kwh -= booked.kwh(max(start, last.at), end)
         session.solar_kwh *= session.delivered_kwh / was_kwh

@@ -23,6 +23,13 @@ class Offers:
             del points[least_telling(points)]
         return tuple(points)
 
+    def none_between(self, since: float, now: float) -> tuple[tuple[float, float], ...]:
+        """The points, once it is known that nothing could flow from `since` until now."""
+        if not self.kwh(since, now):
+            return self.points
+        kwh = self._total_kwh(since)
+        return (*(point for point in self.points if point[0] < since), (since, kwh), (now, kwh))
+
     def kwh(self, since: float, until: float) -> float:
         return self._total_kwh(until) - self._total_kwh(since)
 

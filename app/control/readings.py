@@ -46,6 +46,8 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
         session.ended_at = session.ended_at and min(
             session.ended_at, max(at, session.plugged_at or at)
         )
+        if session.ended_at is None:  # a power cut pauses it
+            session.offers = session.offered.none_between(at, now)
     if reading.elapsed_s is not None and reading.context == "begin":
         known = meter.begun_earlier(known, at - min(reading.elapsed_s, 3600 * MAX_STAY_HOURS))
     elif reading.elapsed_s is not None:

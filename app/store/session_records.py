@@ -62,7 +62,7 @@ SESSION = Record(
     phases_in_use phases_seen one_line switching_to lines_chosen line_switches line_switched_at
     switching_failed reference earliest_claim expectation solar_kwh sample cap_a
     asked_by card_holder moved_to guessed has_started charger_offline
-    charges charge_id unfiled_kwh currency conductors minimum
+    charges charge_id unfiled_kwh estimates currency conductors minimum
     """,
     nested={
         "meter": _METER,

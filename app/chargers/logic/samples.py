@@ -14,7 +14,6 @@ from app.control.events import MeterReading
 
 _SHORTEST_MEAN_S = 50
 _FOLLOWS_S = 10  # a car has followed a new limit by then
-_UNSEEN_AFTER_S = 60  # a start that is older than this when it comes was queued
 # A meter's error, and for power also a supply that is above its nominal voltage
 _SLACK_A, _SLACK_OF_CURRENT, _SLACK_OF_POWER = 0.5, 1.02, 1.1
 _MOST_BELIEVED = 2  # times a slot's rating
@@ -175,8 +174,8 @@ def _reading(
     if sample.stamp and transaction.started_stamp:
         if sample.context == "begin" and sample.stamp < transaction.started_stamp:
             elapsed_s = (transaction.last_stamp or sample.stamp) - sample.stamp  # it came late
-        elif sample.context != "begin" and transaction.lag_s > _UNSEEN_AFTER_S:
-            elapsed_s = sample.stamp - transaction.started_stamp
+        elif sample.context != "begin":
+            elapsed_s = clocks.ran_unseen_s(transaction, sample.stamp, outlet.now)
     context = "sample" if sample.context == "clock" else sample.context
     at = _moment(outlet, transaction, sample)
     is_queued = clocks.while_away(outlet.charger, sample.stamp, outlet.now) is not None

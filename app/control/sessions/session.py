@@ -48,6 +48,7 @@ class Charge:
     corrected_kwh: float = 0.0  # the sum of what readings have added
     solar_kwh: float = 0.0  # of `delivered_kwh`: what would otherwise have been exported
     unfiled_kwh: tuple[tuple[int, float], ...] = ()  # by quarter-hour; not in the ledger's rows yet
+    estimates: tuple[tuple[float, float], ...] = ()  # `delivered_kwh` at moments since a reading
     cost: float = 0.0  # of the energy alone
     currency: str | None = None
     # What it is offered
