@@ -170,3 +170,15 @@ def test_a_driver_is_saved_only_over_the_version_that_was_read(api):
     assert ok(api.get("/drivers/ann"))["blocked"]
     ok(api.delete("/drivers/ann"))
     refused(api.put("/drivers/ann", json={}, headers={"If-Match": blocked["etag"]}), 412)
+
+
+def test_an_estimate_is_taken_back_at_the_prices_at_which_it_was_booked(api):
+    price(api, 120, DAY, 0.9)
+    session = park(api, energy_kwh=60)
+    for minutes in (10, 20, 30, 40):
+        api.move_to(minutes)
+        read(api, session, minutes / 20)
+    api.move_to(240)
+    assert look(api, session)["delivered_kwh"] > 5
+    read(api, session, 2)
+    assert look(api, session)["cost"] == pytest.approx(0.2, abs=1e-6)

@@ -192,3 +192,27 @@ async def test_a_charge_that_ran_offline_is_booked_and_priced_at_its_own_time(
     [session] = every_session(garage)
     assert (session.plugged_at, session.ended_at) == pytest.approx((began, began + 3600), abs=1)
     assert (session.delivered_kwh, session.cost) == pytest.approx((3, 0.3), abs=0.002)
+
+
+async def test_nothing_is_booked_for_a_power_cut_whose_stop_comes_after_it(garage):
+    charger = await garage.charger("ab-1", waits_for_start=True)
+    session = await garage.park(charger, energy_kwh=40)
+    await charge(garage, charger, 30)
+    await charger.disconnect()
+    await charger._stop(charger.charges[1], "PowerLoss")
+    await garage.wait(7200)
+    await garage.connect(charger)
+    assert (session.state, session.delivered_kwh) == ("plugged", pytest.approx(3.328, abs=0.01))
+
+
+@pytest.mark.parametrize(("error_s", "minutes"), [(-7200, 30), (-56 * 365 * 86_400, 2)])
+async def test_a_clock_that_is_set_during_a_charge_does_not_move_it(version, error_s, minutes):
+    garage = roomy(version, tariff={"periods": [{"prices": {"00:00": 0.9, "08:00": 0.1}}]})
+    charger = garage.add("ab-1")
+    charger.clock_error_s = error_s
+    await garage.connect(charger)
+    await charge(garage, charger, minutes, card="ANN")
+    charger.clock_error_s = 0
+    await charge(garage, charger, 2)
+    [session] = every_session(garage)
+    assert session.cost == pytest.approx(0.1 * 6.656 * (minutes + 2) / 60, abs=0.002)
