@@ -49,3 +49,22 @@ def test_charging_needs_a_transaction_and_a_free_slot_an_empty_charger(open_gara
         expect(slot).to_have_accessible_name("ab-1: Car with no session")
         run(fleet.unplug("ab-1"))
         expect(slot).to_have_accessible_name("ab-1: Free")
+
+
+def test_a_guess_is_asked_about_and_an_offline_charger_is_said_to_be_so(open_garage, visitor):
+    http = open_garage(site_keys(per_phase=1))
+    with waiting_chargers(http) as (fleet, run):
+        session = http.arrive()
+        name = session["slots"][0]
+        phone, dashboard = visitor.phone(http, session), visitor.dashboard(http)
+        heading, charger = phone.get_by_role("heading", level=1), fleet.chargers[name]
+        charger.make = Make()
+        run(fleet.plug_in(name, 20))
+        expect(heading).to_have_text(f"Is the car at {name} yours?")
+        expect(phone.get_by_role("button", name="Stop and leave")).to_have_count(0)
+
+        press(phone, "Yes, it is my car")
+        expect(heading).to_contain_text("Charging at")
+        run(charger.disconnect())
+        expect(heading).to_have_text("The charger cannot be reached")
+        expect(tile(dashboard, name)).to_have_accessible_name(f"{name}: Offline")
