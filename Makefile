@@ -12,8 +12,11 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 run: .venv/.run
 	$(BIN)/phasewise demo $(ARGS)
 
+# One more than the cores, since many tests wait for a server or a browser
+WORKERS ?= $(shell echo $$(($$(getconf _NPROCESSORS_ONLN) + 1)))
+
 test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/.dev $(GENERATOR)/.installed
 	$(BIN)/ruff check .

@@ -24,6 +24,7 @@ _SESSION = {
     "status": "awaited",
     **_SUGGESTED,
     "slot": None,
+    "confirmed": False,
     "arrival": _START,
     "departure": "2026-01-05T20:00:00+00:00",
     "departure_guessed": False,
@@ -41,6 +42,9 @@ _SESSION = {
     "plugged_at": None,
     "ended_at": None,
     "delivered_kwh": 0.0,
+    "measured_kwh": None,
+    "measured_at": None,
+    "measured_kw": None,
     "solar_kwh": 0.0,
     "solar_percent": None,
     "setpoint_kw": 0.0,
@@ -58,7 +62,7 @@ ANSWERS: dict[str, dict[str, Any]] = {
     "Session": _SESSION
     | _PLUGGED
     | {"status": "charging", "slots": ["B2"], "hold_until": None, "plugged_at": _START}
-    | {"choices": []},
+    | {"choices": [], "confirmed": True},
     "Suggestion": _SUGGESTED | {"alternatives": [], "estimated_cost": 0.2},
     "Schedule": {
         "site": "garage",

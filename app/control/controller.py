@@ -211,13 +211,17 @@ class Controller:
         since: float | None = None,
         adopted: bool = False,
         another_car: bool = False,
+        bygone: bool = False,
     ) -> Session:
         """A charger lets a car draw, now or `since` an earlier moment; unseen so far if `adopted`.
 
-        Gives the session that has the charge, which is a new one where nobody has asked.
+        Gives the session that has the charge, which is a new one where nobody has asked. Nobody
+        who waits has asked for a `bygone` one, which is over and cannot be dated.
         """
         at, slot = min(since or math.inf, self.state.now), self.site.slots[slot_id]
-        session = self._parking.begin_charge(new_id, slot, holder, at, another_car=another_car)
+        session = self._parking.begin_charge(
+            new_id, slot, holder, -math.inf if bygone else at, another_car=another_car
+        )
         if not (session.has_started or session.delivered_kwh) and at < (session.plugged_at or at):
             session.plugged_at, session.meter = at, None
             session.arrival = min(session.arrival, at)

@@ -12,6 +12,7 @@ ABOUT_ONESELF = {"GET /me", "GET /sites", "GET /events"}
 FOR_ENTRY = {"GET /suggestions", "GET /slots", "POST /sessions"}
 FOR_OWN_TOKEN = {
     "GET /sessions/{id}",
+    "GET /sessions/{id}/ledger",
     "PATCH /sessions/{id}",
     "POST /sessions/{id}/plug-in",
     "POST /sessions/{id}/end",

@@ -24,7 +24,8 @@ def log_lines(caplog):
 def test_the_manual_clock_moves_forward_for_all_replicas(start_api):
     first, second = start_api(), start_api()
     for _ in range(2):
-        assert ok(first.post("/clock", json={"to": at(7)})) == {"now": at(7), "mode": "manual"}
+        moved = ok(first.post("/clock", json={"to": at(7)}))
+        assert moved == {"now": at(7), "mode": "manual", "doubt": None}
     assert ok(second.get("/clock"))["now"] == at(7)
 
 

@@ -103,6 +103,8 @@ class AnyEvents(RuleBasedStateMachine):
             for key, session in state.sessions.items():
                 had_kwh = self.drawn_kwh.get(key, 0)
                 offer_kwh = session.setpoint_kw * (stop - state.now) / 3600
+                if session.uptake:  # its readings have shown that it takes less
+                    offer_kwh = session.uptake.likely_kwh(offer_kwh, stop - state.now)
                 self.drawn_kwh[key] = max(had_kwh, min(had_kwh + offer_kwh, session.ceiling_kwh))
             self.garage.do("advance", stop)
             self.no_limit_is_broken()

@@ -71,7 +71,7 @@ def test_a_reading_after_the_end_corrects_a_long_stay_and_its_peak():
 def test_a_register_that_the_samples_do_not_count_from():
     garage = Garage()
     car = garage.park(40, 8)
-    garage.do("start_transaction", car.id)
+    garage.do("start_transaction", "new", car.slot)
     shows(garage, car, 1.0, context="begin")
     for kwh in (0.5, 1.0, 1.5):
         garage.wait(minutes=5)
@@ -84,7 +84,7 @@ def test_a_register_that_the_samples_do_not_count_from():
 def test_the_start_value_may_come_last():
     garage = Garage()
     car = garage.park(40, 8)
-    garage.do("start_transaction", car.id)
+    garage.do("start_transaction", "new", car.slot)
     for kwh in (101.0, 102.0):
         garage.wait(minutes=30)
         shows(garage, car, kwh)
@@ -96,7 +96,7 @@ def test_the_start_value_may_come_last():
 def test_a_charge_that_ran_offline_is_booked_when_it_ran():
     garage = Garage()
     car = garage.park(40, 8)
-    garage.do("start_transaction", car.id)
+    garage.do("start_transaction", "new", car.slot)
     shows(garage, car, 50.0, context="begin")
     for hours in (1, 2):
         shows(garage, car, 50.0 + 5 * hours, elapsed_s=3600 * hours)
@@ -107,7 +107,7 @@ def test_a_second_transaction_counts_on_from_the_first():
     garage = Garage()
     car = garage.park(40, 8)
     for begin_kwh in (70.0, 0.0):
-        garage.do("start_transaction", car.id)
+        garage.do("start_transaction", "new", car.slot)
         shows(garage, car, begin_kwh, context="begin")
         garage.wait(hours=1)
         shows(garage, car, begin_kwh + 6, context="end")

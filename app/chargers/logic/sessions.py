@@ -88,6 +88,7 @@ def _start(outlet: Outlet, transaction: Transaction, *, adopted: bool, since: fl
             since=since,
             adopted=adopted,
             another_car=_has_another_card(outlet, transaction),
+            bygone=transaction.bygone and since is None,
         )
         transaction.session, transaction.resume_wh = session.id, transaction.last_wh
 
