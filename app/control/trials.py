@@ -18,6 +18,7 @@ from app.site.model import Site
 _REFUSES_S = 240  # under five minutes, so that samples that far apart show one step each
 _FOLLOWS_S = 30  # the time that a car takes to stop, with the error of its charger's clock
 _COUNTER_SLACK = 1.05
+_FALLS_SHORT = 0.85  # of its own rate; a counter's error is smaller
 _NO_ROOM_S = 3600
 
 
@@ -41,7 +42,11 @@ def take_reading(
         # The gain is too large to stem from the offers before this stretch.
         offer_kw = min(offer_kw or math.inf, offers.highest_kw(before.at + 1, at))
     if offer_kw:
-        session.minimum = minimum.with_draw(known, offer_kw / per_amp_kw)
+        session.minimum = known = minimum.with_draw(known, offer_kw / per_amp_kw)
+        lowest_kw = offers.lowest_kw(before.at, at)
+        usual_kwh = min(lowest_kw, uptake.seen_kw) * (at - before.at) / 3600
+        if not sampled and gain_kwh < _FALLS_SHORT * usual_kwh:
+            session.minimum = minimum.when_slowing(known, lowest_kw / per_amp_kw, at)
     elif uptake.pause and (run := offers.last_run(at)):
         awake = uptake.drew_at is not None and uptake.drew_at > run[0]
         if awake or run[1] - run[0] >= WAKE_S:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pytest
 from pytest import approx
 
+from app.control.beliefs import minimum
 from app.control.events import MeterReading
 from app.store.session_records import decode_session, encode_session
 from tests.control.habits import Car, Field
@@ -107,3 +108,13 @@ def test_a_car_that_never_draws_costs_its_neighbour_little(line_a):
     hungry = field.park("ab-2", 79, 12)
     field.run(720)
     assert hungry.car.kwh > 0.85 * 12 * FULL_KW * line_a / 32
+
+
+@pytest.mark.parametrize(("offer_a", "steps"), [(32, []), (6, [8, 10, 13])])
+def test_steps_for_a_car_that_has_drawn_end_early(offer_a, steps):
+    known = minimum.when_slowing(minimum.with_draw(minimum.Minimum(), 32), offer_a, 0)
+    known, tried = minimum.with_refusal(known, 6, 0), []
+    while trial_a := minimum.with_next_trial(known, 0, 32, 32).trial_a:
+        tried.append(trial_a)
+        known = minimum.with_refusal(known, trial_a, 0)
+    assert tried == steps

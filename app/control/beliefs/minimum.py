@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 TRIAL_LASTS_S = 1800  # at most, for a step that other cars leave no room for
 _STEPS_A = (8, 10, 13, 16, 24, 32, 48, math.inf)
 _SAME_A = 0.25
+_MOST_USUAL_A = 13  # of minimums; only a car that has never drawn is tried at more
 _FIRST_REPEAT_S, _LONGEST_REPEAT_S = 3600, 4 * 3600
 
 
@@ -21,11 +22,18 @@ class Minimum:
     trial_a: float = 0.0  # the step that it is being tried at
     changed_at: float = 0.0  # when either of the last two changed
 
+    @property
+    def enough_a(self) -> float:
+        """If it refuses this much, it is full or asleep. Steps beyond would cost others energy."""
+        if self.took_a is None:
+            return math.inf
+        return self.took_a if self.least_a else min(self.took_a, _MOST_USUAL_A)
+
 
 def with_draw(known: Minimum, offer_a: float) -> Minimum:
     """The step above a refusal is a low guess. If it is too low, the car refuses that too."""
     least_a, took_a = known.least_a, min(known.took_a or math.inf, offer_a)
-    if known.refused_a and took_a > known.refused_a + _SAME_A:
+    if 0 < known.refused_a < min(took_a, known.enough_a) - _SAME_A:
         least_a = max(least_a, _step_above(known.refused_a))
     return Minimum(min(least_a, took_a), took_a)
 
@@ -36,9 +44,13 @@ def with_refusal(known: Minimum, offer_a: float, at: float) -> Minimum:
     return replace(known, refused_a=offer_a, changed_at=at)
 
 
+def when_slowing(known: Minimum, offer_a: float, at: float) -> Minimum:
+    """A car that slows by itself is nearly full, so no steps follow if it then stops."""
+    return with_refusal(known, offer_a, at) if offer_a >= known.enough_a - _SAME_A else known
+
+
 def may_need_more(known: Minimum, most_a: float) -> bool:
-    """A car that refuses an offer which it has drawn on is full or asleep."""
-    return 0 < known.refused_a < min(most_a, known.took_a or math.inf) - _SAME_A
+    return 0 < known.refused_a < min(most_a, known.enough_a) - _SAME_A
 
 
 def with_next_trial(known: Minimum, now: float, most_a: float, room_a: float) -> Minimum:
@@ -47,7 +59,7 @@ def with_next_trial(known: Minimum, now: float, most_a: float, room_a: float) ->
         known = with_refusal(known, known.trial_a, now)
     trial_a = 0.0
     if may_need_more(known, min(most_a, room_a)):
-        trial_a = min(_step_above(known.refused_a), most_a, known.took_a or math.inf)
+        trial_a = min(_step_above(known.refused_a), most_a, known.enough_a)
     return known if trial_a == known.trial_a else replace(known, trial_a=trial_a, changed_at=now)
 
 
