@@ -16,12 +16,12 @@ import app.cli  # noqa: F401 (one BLAS thread, as in the service; it must come b
 import click
 import numpy as np
 
-from app.control import demands
 from app.control.controller import Controller
 from app.control.events import Arrival
-from app.control.learning.history import RememberedHistory, past_visit
-from app.control.planner import Planner
-from app.control.sessions import places
+from app.control.forecasts.history import RememberedHistory, past_visit
+from app.control.plans import demands
+from app.control.plans.planner import Planner
+from app.control.sessions import free_slots
 from app.control.state import Plan, SiteState
 from app.planning.strategies import make_strategy
 from app.site.load import load_site
@@ -75,7 +75,7 @@ class Race:
             self._past.add(past_visit(self.site, session))
 
     def _arrive(self, key: str, visit: Visit) -> None:
-        if places.unheld_slots(self.site, self.state):
+        if free_slots.unheld_slots(self.site, self.state):
             request = Arrival(visit.energy_kwh, visit.departure)
             self._time("arrival", lambda controller: controller.arrive(key, request))
             controller = Controller(self.ours, self.state)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from app.control.beliefs.rotation import rivals
+from app.control.building.rotation import rivals
 from app.site.load import build_site
 from app.site.model import Site
 from app.study.traffic import generate

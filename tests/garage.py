@@ -4,11 +4,12 @@ import cmath
 import math
 from itertools import count
 
-from app.control import phases, views
 from app.control.controller import Controller
+from app.control.estimation import phases
 from app.control.events import Arrival, Measurement, MeterReading
-from app.control.learning.history import RememberedHistory
-from app.control.planner import Planner
+from app.control.explain import views
+from app.control.forecasts.history import RememberedHistory
+from app.control.plans.planner import Planner
 from app.control.state import SiteState
 from tests.sites import MONDAY_8AM, TRUE_CLAIMS, make_site
 

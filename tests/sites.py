@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from app.control.learning.history import PastVisit
+from app.control.forecasts.history import PastVisit
 from app.site.load import build_site
 
 MONDAY_8AM = datetime.fromisoformat("2026-01-05T08:00:00-08:00").timestamp()

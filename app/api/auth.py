@@ -9,7 +9,7 @@ from starlette.requests import HTTPConnection
 
 from app.api import cookies
 from app.api.problems import Problem
-from app.service.keys import SessionToken
+from app.service.access.keys import SessionToken
 from app.service.service import Service
 from app.site.model import Site
 

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from app.api.fields import Body, Moment, Parameters, Printable, QueryMoment, Text
 from app.api.limits import MAX_CARDS, MAX_LIST_ITEMS, MAX_PAGE_ITEMS, MAX_REFERENCE_CHARS
+from app.control.estimation.readings import MAX_COUNTER_KWH, MAX_SAMPLE_A
 from app.control.events import Arrival
-from app.control.readings import MAX_COUNTER_KWH, MAX_SAMPLE_A
 from app.control.sessions.admission import MAX_CAR_A, MAX_CAR_KW, MAX_RATING, MIN_CAR_A, MIN_CAR_KW
 from app.control.sessions.session import SessionState
 from app.site.spec import MAX_ENERGY_KWH, MAX_PRICE_PER_KWH, MAX_STAY_HOURS, Phase

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from app.api.problems import Problem
 from app.control.errors import Barred, Conflict, GarageFull, NotFound, Refusal
-from app.service.site_editor import OtherVersion
+from app.service.site_files.site_editor import OtherVersion
 from app.service.write_queue import TooManyWrites
 from app.store.errors import Unavailable
 

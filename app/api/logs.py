@@ -6,7 +6,7 @@ import re
 from contextvars import ContextVar
 
 from app.api.fields import stamp
-from app.service.keys import KEY_PREFIX, TOKEN_PREFIX
+from app.service.access.keys import KEY_PREFIX, TOKEN_PREFIX
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 

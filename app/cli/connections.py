@@ -4,7 +4,7 @@ import asyncio
 
 from app.api.limits import MAX_HEAD_BYTES
 from app.api.problems import Problem
-from app.cli.upgrades import DeclinedUpgrades
+from app.cli.http_upgrades import DeclinedUpgrades
 
 MAX_HEAD_WAIT_S = 75
 # Well above the API's own limit, which gives the more exact answer for a head that does end.

@@ -20,8 +20,8 @@ from app.cli.demo_traffic import Traffic, record_energy_so_far
 from app.cli.serve import run, server_options
 from app.cli.server import Settings
 from app.control.errors import Conflict, NotFound
+from app.service.access.keys import Role
 from app.service.clock import FastClock
-from app.service.keys import Role
 from app.service.service import Service
 from app.service.unit_of_work import Work
 from app.site.errors import UserError

@@ -11,7 +11,7 @@ from itertools import count
 from app.chargers.simulated.fleet import Fleet
 from app.control.errors import Conflict, NotFound
 from app.control.events import Arrival, MeterReading
-from app.control.sessions import places
+from app.control.sessions import free_slots
 from app.control.sessions.session import Session
 from app.service.clock import FastClock
 from app.service.service import Service
@@ -106,7 +106,7 @@ class Traffic:
 
         def ask(work: Work) -> Session | None:
             controller = work.controller
-            has_room = len(places.unheld_slots(self._site, controller.state)) > PLACES_LEFT
+            has_room = len(free_slots.unheld_slots(self._site, controller.state)) > PLACES_LEFT
             in_time = visit.departure > controller.state.now + _PARKING_S
             return open_session(work, request).session if has_room and in_time else None
 

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from app.cli.storage import opened, storage_options
 from app.cli.study_options import read_options, reader_options
 from app.cli.study_output import print_notes
-from app.control.card_numbers import card_key
+from app.control.sessions.card_numbers import card_key
 from app.site.errors import UserError
 from app.site.load import build_site, load_site
 from app.site.model import Site

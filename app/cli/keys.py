@@ -12,8 +12,8 @@ import click
 
 from app.cli.password_file import read_passwords
 from app.cli.storage import opened, storage_options
-from app.service.keys import Key, Keys, Role
-from app.service.passwords import Passwords
+from app.service.access.keys import Key, Keys, Role
+from app.service.access.passwords import Passwords
 from app.store import schema
 
 _COLUMNS = ("id", "role", "site", "charger", "created_at", "name")

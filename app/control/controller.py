@@ -4,30 +4,27 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from app.control import (
-    clock_changes,
-    demands,
-    limits,
-    phases,
-    prices,
-    readings,
-    switching,
-)
 from app.control.archive import Archive
-from app.control.beliefs.rotation import Step
-from app.control.books import Books
 from app.control.building import reports
-from app.control.dispatch import dispatch
+from app.control.building.rotation import MeterStep
+from app.control.clock import clock_changes
+from app.control.clock.timekeeping import Leap
+from app.control.dispatch import switching
+from app.control.dispatch.setpoints import dispatch
 from app.control.errors import Conflict, GarageFull, Invalid, NotFound
+from app.control.estimation import phases, readings
 from app.control.events import Arrival, Journal, Measurement, MeterReading
-from app.control.plan_inputs import PlanInputs
-from app.control.planner import Draft, Planner
-from app.control.sessions import admission, ownership, places
+from app.control.ledger import prices
+from app.control.ledger.books import Books
+from app.control.plans import demands
+from app.control.plans.inputs import PlanInputs
+from app.control.plans.planner import Draft, Planner
+from app.control.sessions import admission, free_slots, ownership
 from app.control.sessions.parking import Parking
 from app.control.sessions.session import Session
-from app.control.slot_names import known_slot
+from app.control.sessions.slot_names import known_slot
 from app.control.state import Limit, Outage, PriceSpan, SiteState
-from app.control.timekeeping import Leap
+from app.control.supply import limits
 
 
 class Controller:
@@ -38,7 +35,7 @@ class Controller:
     """
 
     def __init__(self, planner: Planner, state: SiteState, archive: Archive | None = None) -> None:
-        self.planner = planner.doubting(state.miswired)
+        self.planner = planner.with_miswired(state.miswired)
         self.site = self.planner.site
         self.state = state
         self.journal = Journal()
@@ -93,7 +90,7 @@ class Controller:
     def settle(self) -> None:
         """Makes the plan and the setpoints reflect all that has happened."""
         state, before = self.state, self._settled_on
-        self.planner = self.planner.doubting(state.miswired)
+        self.planner = self.planner.with_miswired(state.miswired)
         self.site = self.planner.site
         if self.site.has_switching:
             switching.revise(self.planner, state, step_began=self._woken)
@@ -130,8 +127,8 @@ class Controller:
         """Assigns drivers who have not parked yet, in one decision."""
         site, state = self.site, self.state
         new = [admission.draft_session(site, *item, state.now) for item in requests.items()]
-        starts, ends = zip(*(places.stay_of(site, one, state.now) for one in new), strict=True)
-        free = places.unheld_slots(site, state, (min(starts), max(ends)))
+        starts, ends = zip(*(free_slots.stay_of(site, one, state.now) for one in new), strict=True)
+        free = free_slots.unheld_slots(site, state, (min(starts), max(ends)))
         if len(free) < len(new):
             raise GarageFull
         for session in new:
@@ -211,16 +208,16 @@ class Controller:
         since: float | None = None,
         adopted: bool = False,
         another_car: bool = False,
-        bygone: bool = False,
+        already_over: bool = False,
     ) -> Session:
         """A charger lets a car draw, now or `since` an earlier moment; unseen so far if `adopted`.
 
         Gives the session that has the charge, which is a new one where nobody has asked. Nobody
-        who waits has asked for a `bygone` one, which is over and cannot be dated.
+        who waits has asked for one that is `already_over` and cannot be dated.
         """
         at, slot = min(since or math.inf, self.state.now), self.site.slots[slot_id]
         session = self._parking.begin_charge(
-            new_id, slot, holder, -math.inf if bygone else at, another_car=another_car
+            new_id, slot, holder, -math.inf if already_over else at, another_car=another_car
         )
         if not (session.has_started or session.delivered_kwh) and at < (session.plugged_at or at):
             session.plugged_at, session.meter = at, None
@@ -248,7 +245,7 @@ class Controller:
     def reopen(self, session_id: str, since_the_end: Sequence[MeterReading]) -> None:
         """Takes back an end that a charger told of in error."""
         session = self._books.session(session_id)
-        if session.state != "ended" or places.car_at(self.state, session.slot):
+        if session.state != "ended" or free_slots.car_at(self.state, session.slot):
             raise Conflict("session", f"{session.id} cannot go on in {session.slot!r}")
         self.journal.closed[:] = [closed for closed in self.journal.closed if closed is not session]
         session.state, session.ended_at, session.switched_at = "plugged", None, None
@@ -324,7 +321,7 @@ class Controller:
         """The worst case counts until the next report."""
         reports.take_fault(self.site, self.state, circuit, cause)
 
-    def report_meter_step(self, step: Step) -> None:
+    def report_meter_step(self, step: MeterStep) -> None:
         reports.take_step(self.site, self.state, step)
 
     def forget_site_load(self, circuit: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from app.control.beliefs.building import Amps
+from app.control.building.own_load import Amps
 from app.control.sessions.session import Session
 from app.control.state import LoadQuarter, PriceSpan
 from app.site.errors import UserError

@@ -8,10 +8,10 @@ from copy import copy
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
-from app.control.beliefs.building import Amps, Estimate
-from app.control.beliefs.rotation import Evidence, StepFinder
+from app.control.building.own_load import Amps, Estimate
+from app.control.building.rotation import Evidence, StepFinder
+from app.control.clock.timekeeping import Leap
 from app.control.sessions.session import Session
-from app.control.timekeeping import Leap
 from app.site.model import Site
 from app.site.spec import Phase
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.control.beliefs.building import Amps, as_amps
-from app.control.beliefs.rotation import Step
 from app.control.building import car_draws, power, watch
 from app.control.building.car_draws import CarDraws
+from app.control.building.own_load import Amps, as_amps
+from app.control.building.rotation import MeterStep
 from app.control.controller import Controller
 from app.control.events import Measurement
 from app.control.state import MeterWatch, SiteLoad, SiteState
@@ -36,7 +36,7 @@ class Report:
     circuit: str
     load: Measurement | None = None
     fault: str | None = None
-    steps: tuple[Step, ...] = ()
+    steps: tuple[MeterStep, ...] = ()
 
     def tell(self, controller: Controller) -> None:
         if self.fault:
@@ -55,7 +55,7 @@ class Follower:
         self._load: Measurement | None = None
         self._powers: deque[tuple[float, float]] = deque()  # moments and kW
         self._solar: tuple[float, float] | None = None  # until when it counts, and kW
-        self._steps: list[Step] = []
+        self._steps: list[MeterStep] = []
         self._heard_at, self._reported_at = now, -math.inf
         self._fault: MeterFault | None = None
         self._wrong = 0

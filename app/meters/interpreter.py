@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from app.control.beliefs.building import Amps, as_amps
 from app.control.building import three_wires
+from app.control.building.own_load import Amps, as_amps
 from app.control.events import Measurement
 from app.meters.values import TOGETHER_S, Lines, MeterFault, Values
 from app.site.meter_spec import MeterSpec

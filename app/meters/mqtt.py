@@ -12,8 +12,8 @@ import aiomqtt
 from app.meters.rounds import Rounds, thinned
 from app.meters.values import MeterFault, Silence, Unreachable, Values
 from app.site.errors import UserError
-from app.site.keys import secret
 from app.site.meter_spec import MeterSpec
+from app.site.spec_fields import secret
 
 _CONNECT_WITHIN_S = 5
 _GATHER_S = 0.1  # messages are taken in batches, which bounds the work that a flood causes

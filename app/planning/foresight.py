@@ -24,7 +24,7 @@ _TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Preference:
     """Each array has one entry for each option."""
 
     share: Floats  # of the new car
@@ -43,7 +43,7 @@ def most_at_once(expected: Cars) -> float:
     return float(np.concatenate([-expected.weight, expected.weight])[order].cumsum().max())
 
 
-def look_ahead(problem: Problem, car: Cars, options: list[Option], expected: Cars) -> Outlook:
+def look_ahead(problem: Problem, car: Cars, options: list[Option], expected: Cars) -> Preference:
     free = np.array([option.free for option in options], dtype=float)
     admitted = expected.take(np.cumsum(expected.weight) <= free.sum() - 1)  # first come, first in
     waves = 2 if len(options) <= _MANY_OPTIONS else 1
@@ -81,7 +81,7 @@ def look_ahead(problem: Problem, car: Cars, options: list[Option], expected: Car
     add_lines(program, coarse, draws, caution=_CAUTION)
     answer = program.solve(_TOLERANCE)
     new = slice(len(options))
-    return Outlook(answer.x[count[new]], answer.duals(at_least_none)[new])
+    return Preference(answer.x[count[new]], answer.duals(at_least_none)[new])
 
 
 def _counted_once(cars: Cars) -> Cars:

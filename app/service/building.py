@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.control.building import power
-from app.control.learning.building_forecast import BuildingForecaster
+from app.control.forecasts.building_load import BuildingForecaster
 from app.control.state import QUARTER_S
 from app.service.snapshot import Snapshot
 from app.service.stored_history import StoredHistory

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from app.control.clock.timekeeping import JITTER_S, Timekeeping
 from app.control.controller import Controller
-from app.control.timekeeping import JITTER_S, Timekeeping
 from app.store import real_clock, sites, waits
 from app.store.database import Database
 

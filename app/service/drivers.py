@@ -4,11 +4,11 @@ import json
 import secrets
 from collections.abc import Sequence
 
-from app.control.card_numbers import card_key
 from app.control.errors import Barred, Conflict, Invalid, NotFound
+from app.control.sessions.card_numbers import card_key
 from app.control.sessions.session import Session
-from app.service.keys import digest
-from app.service.site_editor import OtherVersion
+from app.service.access.keys import digest
+from app.service.site_files.site_editor import OtherVersion
 from app.service.unit_of_work import Work
 from app.store import (
     back_end_cards,

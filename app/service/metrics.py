@@ -10,9 +10,9 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from app.control import views
 from app.control.events import Journal
-from app.control.supply import other_loads
+from app.control.explain import views
+from app.control.supply.line_limits import other_loads
 from app.service.clock import Clock
 from app.service.snapshot import Snapshot
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from app.control import prices
+from app.control.ledger import prices
 from app.control.state import PriceSpan
 from app.service.service import Service
 from app.service.snapshot import Snapshot

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
-from app.service.announcer import StoreEvents
 from app.service.clock import Clock
 from app.service.site_cache import SiteCache, stored_site
 from app.service.threads import Threads
 from app.service.unit_of_work import SiteWriter
+from app.service.webhook_feed import StoreEvents
 from app.site.model import Site
 from app.store import site_versions
 from app.store.database import Database

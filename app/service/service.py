@@ -11,21 +11,22 @@ from sqlalchemy import Connection
 
 from app.control.controller import Controller
 from app.control.errors import Conflict, Invalid, NotFound
-from app.service import metrics, retention, site_changes, staleness
-from app.service.announcer import StoreEvents
+from app.service import metrics, retention, staleness
+from app.service.access.keys import Key, Keys, SessionToken, Verifier
+from app.service.access.passwords import Passwords
 from app.service.building import BuildingViews
 from app.service.clock import Clock, ManualClock, RealClock
-from app.service.keys import Key, Keys, SessionToken, Verifier
-from app.service.passwords import Passwords
 from app.service.readiness import Readiness
 from app.service.reads import POLL_S, Reads
 from app.service.served_sites import ServedSites
 from app.service.site_cache import spec_of, stored_site
-from app.service.site_editor import Edit, Outcome, SiteEditor
+from app.service.site_files import site_changes
+from app.service.site_files.site_editor import Edit, EditResult, SiteEditor
 from app.service.snapshot import Snapshot
 from app.service.step_timer import StepTimer
 from app.service.threads import Threads
 from app.service.unit_of_work import Work, Written
+from app.service.webhook_feed import StoreEvents
 from app.service.write_queue import SERVICE, Sender
 from app.site.errors import SiteFaults, UserError
 from app.site.model import Site
@@ -132,7 +133,7 @@ class Service:
         preview = partial(self._writers[self._known(site_id)].preview, action)
         return await self._threads.in_turn(site_id, Sender(f"previews of {caller_id}"), preview)
 
-    async def edit_site(self, edit: Edit, *, preview: bool = False) -> Outcome:
+    async def edit_site(self, edit: Edit, *, preview: bool = False) -> EditResult:
         """Makes or changes a site that no file owns."""
         work = partial(self._editor.preview if preview else self._editor.apply, edit)
         return await self._threads.in_turn(edit.site.id, Sender(f"edits of {edit.author}"), work)

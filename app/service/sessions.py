@@ -18,7 +18,7 @@ from app.control.ledger import quarters
 from app.control.ledger.quarters import Quarter
 from app.control.sessions.session import Session
 from app.service import drivers
-from app.service.keys import TOKEN_PREFIX, digest
+from app.service.access.keys import TOKEN_PREFIX, digest
 from app.service.service import Service
 from app.service.snapshot import Snapshot
 from app.service.unit_of_work import Work

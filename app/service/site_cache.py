@@ -41,7 +41,7 @@ class SiteCache:
         self._clock.follow_stored(row.manual_now)
         snapshot = known
         if row.spec is not None:
-            site = self._site(row.spec).doubting(row.state.miswired)
+            site = self._site(row.spec).with_miswired(row.state.miswired)
             snapshot = Snapshot(site, row.state, row.schedule_version, row.revisions)
         self.keep(snapshot, known, asked_at)
         return snapshot

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter
 
-from app.control.beliefs.rotation import Evidence
+from app.control.building.rotation import Evidence
 from app.control.sessions.session import Session
 from app.control.state import SiteState
 from app.site.model import Site

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from sqlalchemy import Connection
 
-from app.control.learning.history import History, PastVisit
+from app.control.forecasts.history import History, PastVisit
 from app.control.state import LoadQuarter
 from app.store import load_quarters, past_visits
 from app.store.database import Database

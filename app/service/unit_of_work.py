@@ -9,15 +9,15 @@ from typing import Generic, NamedTuple, TypeVar
 from sqlalchemy import Connection
 
 from app.control.controller import Controller
-from app.control.learning.history import past_visit
-from app.control.planner import Planner
+from app.control.forecasts.history import past_visit
+from app.control.plans.planner import Planner
 from app.service import metrics, tariff_history
-from app.service.announcer import Announcer, StoreEvents
 from app.service.clock import Clock
 from app.service.site_cache import SiteCache, spec_of
 from app.service.snapshot import Snapshot, looks_the_same, same_state
 from app.service.stored_archive import StoredArchive
 from app.service.stored_history import StoredHistory
+from app.service.webhook_feed import StoreEvents, WebhookFeed
 from app.site.model import Site
 from app.store import (
     energy,
@@ -68,7 +68,7 @@ class SiteWriter:
         self._notifications = notifications
         self._history = StoredHistory(database, cache.site_id)
         self._planner = Planner(cache.latest.site, history=self._history)
-        self._announcer = Announcer(store_events)
+        self._webhook_feed = WebhookFeed(store_events)
         self._tariffs = tariff_history.TariffHistory()
         self._planner_in_use = threading.Lock()  # a preview has no lock in the database
 
@@ -164,7 +164,7 @@ class SiteWriter:
         )
         after = Snapshot(site, state, version, revisions)
         if changed or journal.readings_set_aside:
-            self._announcer.announce(connection, before, after, journal)
+            self._webhook_feed.announce(connection, before, after, journal)
         were = before.state.sessions
         relisted = [
             session
@@ -184,7 +184,7 @@ class SiteWriter:
     def _committed(self, before: Snapshot, after: Snapshot, work: Work, locked_at: Instant) -> None:
         site, journal = after.site, work.controller.journal
         self._cache.keep(after, before, locked_at)
-        self._announcer.committed(before, after)
+        self._webhook_feed.committed(before, after)
         if after is not before:
             self._notifications.site_written(site.id, float(work.controller.next_wakeup()))
         lag_s = None

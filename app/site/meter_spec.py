@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from app.site.keys import Keys, Name, SecretName
 from app.site.phase_names import read_phase
+from app.site.spec_fields import Keys, Name, SecretName
 
 MeterKind = Literal["sdm630", "sunspec", "shelly_3em", "modbus", "mqtt"]
 NumberType = Literal["float32", "int16", "uint16", "int32", "uint32"]

@@ -102,7 +102,7 @@ class Site:
         self.fastest_kw = max(slot.max_kw for slot in self.slots.values())
         self._check_tariff_meter()
 
-    def doubting(self, miswired: Mapping[str, Phase]) -> "Site":
+    def with_miswired(self, miswired: Mapping[str, Phase]) -> "Site":
         """The same site, with each of these slots counted on this phase as well as on its own."""
         if miswired == self.miswired:
             return self

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from app.site.id_runs import read_run
-from app.site.keys import Keys, Name
 from app.site.meter_spec import MeterSpec
 from app.site.phase_names import read_phase
+from app.site.spec_fields import Keys, Name
 from app.site.upstream_spec import Network, UpstreamSpec
 
 MAX_SLOTS = 5000

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from app.site.keys import Keys, Name, SecretName
+from app.site.spec_fields import Keys, Name, SecretName
 
 
 def _socket_url(url: str) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
-from app.control.card_numbers import ERASED, json_pattern
+from app.control.sessions.card_numbers import ERASED, json_pattern
 from app.store.tables import charger_frames as table
 
 KEPT = 100

@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
-from app.control.card_numbers import card_key
+from app.control.sessions.card_numbers import card_key
 from app.store.real_clock import STEADY_NOW
 from app.store.tables import keys, metadata
 

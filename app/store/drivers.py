@@ -18,7 +18,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import insert
 
-from app.control.card_numbers import BREAKS, card_key
+from app.control.sessions.card_numbers import BREAKS, card_key
 from app.store.database import storable
 from app.store.tables import cards, drivers, past_visits, sessions
 

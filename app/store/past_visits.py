@@ -8,7 +8,7 @@ from dataclasses import asdict, fields
 from sqlalchemy import Connection, bindparam, delete, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from app.control.learning.history import PastVisit
+from app.control.forecasts.history import PastVisit
 from app.store import drivers
 from app.store.tables import past_visits, sites
 

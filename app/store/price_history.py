@@ -18,7 +18,7 @@ from sqlalchemy import (
     update,
 )
 
-from app.control.prices import overlaid
+from app.control.ledger.prices import overlaid
 from app.control.state import PriceSpan
 from app.store.tables import metadata
 

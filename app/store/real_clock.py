@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import insert
 
-from app.control.timekeeping import Leap, Timekeeping
+from app.control.clock.timekeeping import Leap, Timekeeping
 from app.store.tables import metadata
 
 _SECONDS = ("clock", "now", "steady", "agreed_s", "behind_for_s")

@@ -9,8 +9,8 @@ from typing import Any
 import orjson
 from pydantic import TypeAdapter
 
-from app.control.beliefs.building import Estimate
-from app.control.beliefs.rotation import CarDraw, Evidence, Settled, StepFinder
+from app.control.building.own_load import Estimate
+from app.control.building.rotation import CarDraw, Evidence, Settled, StepFinder
 from app.control.state import (
     CarPlan,
     KeptCharger,

@@ -5,13 +5,13 @@ from typing import Any
 import orjson
 from pydantic import TypeAdapter
 
-from app.control.beliefs.conductors import Conductors
-from app.control.beliefs.expectation import Expectation
-from app.control.beliefs.meter import Meter, Reading
-from app.control.beliefs.minimum import Minimum
-from app.control.beliefs.overdraw import Compliance, Overdraw
-from app.control.beliefs.uptake import Pause, Uptake
-from app.control.sessions.session import Sample, Session
+from app.control.estimation.conductors import Conductors
+from app.control.estimation.meter import Meter, Reading
+from app.control.estimation.minimum import Minimum
+from app.control.estimation.overdraw import Compliance, Overdraw
+from app.control.estimation.uptake import Pause, Uptake
+from app.control.forecasts.expectation import Expectation
+from app.control.sessions.session import MeasuredDraw, Session
 from app.store.json_layout import ListOf, Record, as_json
 
 
@@ -66,7 +66,7 @@ SESSION = Record(
     """,
     nested={
         "meter": _METER,
-        "sample": Record(Sample, "at amps offer_a follows"),
+        "sample": Record(MeasuredDraw, "at amps offer_a follows"),
         "uptake": _UPTAKE,
         "conductors": Record(Conductors, "count since amps"),
         "minimum": Record(Minimum, "least_a took_a refused_a trial_a changed_at"),

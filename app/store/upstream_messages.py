@@ -23,7 +23,7 @@ from sqlalchemy import (
     update,
 )
 
-from app.control.card_numbers import ERASED, json_pattern
+from app.control.sessions.card_numbers import ERASED, json_pattern
 from app.store.real_clock import LAST_STEADY, SERVICE_NOW, STEADY_NOW
 from app.store.tables import metadata
 from app.store.tables import upstream_messages as table

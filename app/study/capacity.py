@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.control.state import SiteState
-from app.control.supply import line_limits_kw, supply_for
+from app.control.supply.line_limits import line_limits_kw, supply_for
 from app.planning.problem import Cars, Problem
 from app.planning.socp import solve_socp
 from app.site.model import Site, Slot

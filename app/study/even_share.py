@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from app.control.state import SiteLoad, SiteState
-from app.control.supply import line_limits_kw, supply_for
+from app.control.supply.line_limits import line_limits_kw, supply_for
 from app.planning.cones import ConeProgram
 from app.planning.lines import Draws, add_lines, open_blocks
 from app.planning.problem import Cars, Floats, Problem, Supply

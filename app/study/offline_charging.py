@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.control.accounting import month_of
+from app.control.ledger.site_totals import month_of
 from app.control.state import QUARTER_S, SiteState
-from app.control.supply import line_limits_kw
+from app.control.supply.line_limits import line_limits_kw
 from app.planning.problem import Floats, Problem
 from app.planning.rounding import Step, round_to_minimums
 from app.planning.safety import SafetyCheck

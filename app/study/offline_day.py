@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.control import objectives
+from app.control.plans import objectives
 from app.control.state import SiteState
 from app.planning.paper.choices import Choices
 from app.planning.paper.formulation import PAPER

@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from app.control import phases
 from app.control.controller import Controller
+from app.control.estimation import phases
 from app.control.events import Arrival, Journal, MeterReading
-from app.control.learning.history import PastVisit, RememberedHistory, past_visit
-from app.control.planner import Planner
-from app.control.sessions import places
+from app.control.forecasts.history import PastVisit, RememberedHistory, past_visit
+from app.control.plans.planner import Planner
+from app.control.sessions import free_slots
 from app.control.sessions.session import MET_WITHIN_KWH, Session
 from app.control.state import SiteState
 from app.planning.strategies import make_strategy
@@ -173,7 +173,7 @@ class Garage:
 
     def _admit_batch(self, visits: Sequence[Visit]) -> None:
         controller, stays = self.controller, self._outcome.stays
-        free = places.unheld_slots(self.site, controller.state)
+        free = free_slots.unheld_slots(self.site, controller.state)
         admitted: dict[str, Stay] = {}
         for visit in visits:
             stays.append(Stay(visit, self.behaviour.demand_kwh(visit)))
@@ -194,7 +194,7 @@ class Garage:
     def _follow_or_wander(self, stay: Stay, session: Session) -> None:
         slot = session.slot
         if self._dice.random() < self.behaviour.wander:
-            states = places.slot_states(self.site, self.controller.state)
+            states = free_slots.slot_states(self.site, self.controller.state)
             slot = self._dice.choice([name for name, state in states.items() if state == "free"])
         if self.site.slots[slot].phase != session.phase and self.site.spec.wrong_phase == "refuse":
             self.controller.end(session.id)

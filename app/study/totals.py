@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from app.control.accounting import month_of
+from app.control.ledger.site_totals import month_of
 from app.control.state import QUARTER_S
 from app.site.model import Site
 from app.site.tariff import Tariff

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from app.control.learning.history import PastVisit
+from app.control.forecasts.history import PastVisit
 from app.control.sessions.admission import MAX_CAR_A, MIN_CAR_A
 from app.site.model import Site
 from app.site.wiring import LINES, kw_per_amp

@@ -9,11 +9,11 @@ from app.api.auth import Allowed, Caller, ServiceDep, site_id_for
 from app.api.fields import Answer, Time, stamp
 from app.api.problems import Problem
 from app.api.routing import keyed_router
-from app.control import views
 from app.control.errors import Refusal
-from app.control.prices import price_at
-from app.control.sessions import places
-from app.control.slot_names import known_slot
+from app.control.explain import views
+from app.control.ledger.prices import price_at
+from app.control.sessions import free_slots
+from app.control.sessions.slot_names import known_slot
 from app.control.state import SiteState
 from app.site.model import Site
 from app.site.spec import Phase
@@ -100,7 +100,7 @@ def _slot_state(site: Site, state: SiteState, slot_id: str) -> SlotState:
     """A car that only waits for a card leaves its slot free to start in: it has no charge yet."""
     if slot_id in state.outages:
         return "out_of_service"
-    if (session := places.session_at(state, slot_id)) is None:
+    if (session := free_slots.session_at(state, slot_id)) is None:
         return "free"
     if session.state == "assigned":
         return "held"

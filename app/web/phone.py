@@ -10,12 +10,12 @@ from app.api import cookies
 from app.api.auth import Allowed, Caller, ServiceDep, SiteQuery
 from app.api.fields import Answer, Time, stamp
 from app.api.routing import keyed_router
-from app.control import outlook
 from app.control.controller import Controller
 from app.control.events import Arrival
+from app.control.forecasts import rest_of_visit
 from app.control.sessions import admission
 from app.service import drivers as actions
-from app.service.keys import digest
+from app.service.access.keys import digest
 from app.service.service import Service
 from app.service.unit_of_work import Work
 from app.service.write_queue import Sender
@@ -48,7 +48,7 @@ async def get_phone(request: Request, service: ServiceDep, site: SiteQuery = Non
         controller.planner.expect(state, session)
         if not (session.expectation and session.expectation.own_visits):
             return None
-        departure, energy_kwh = outlook.shown(session, state.now)
+        departure, energy_kwh = rest_of_visit.shown(session, state.now)
         return Usual(departure=stamp(departure), energy_kwh=energy_kwh)
 
     found = await service.preview(site_id, usual, known[site_id])

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from app.api.answers.status import Alert
 from app.api.answers.webhooks import EventType
-from app.control import views
+from app.control.explain import views
 from app.control.sessions.session import Session
 from app.service.snapshot import Snapshot
 

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.api.answers import schedule
-from app.control import views
-from app.control.planner import Planner
+from app.control.explain import views
+from app.control.plans.planner import Planner
 from tests.api.client import at, ok
 from tests.sites import make_site
 

@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from app.control.planner import Planner
+from app.control.plans.planner import Planner
 from tests.api.client import at, ok, refused
 from tests.sites import make_site
 

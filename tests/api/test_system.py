@@ -7,7 +7,7 @@ import re
 import pytest
 
 from app.api import logs
-from app.control import views
+from app.control.explain import views
 from app.service.clock import RealClock
 from tests.api.client import at, bearer, ok, refused
 from tests.postgres import OPERATOR_KEY, sql

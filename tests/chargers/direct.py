@@ -15,14 +15,14 @@ from app.chargers.ocpp import common, frames, v16, v201
 from app.chargers.simulated.habits import Make
 from app.chargers.simulated.watch import worst_load
 from app.chargers.simulated.wire import schema_errors
-from app.control import views
 from app.control.archive import Archive
 from app.control.controller import Controller
 from app.control.events import Arrival
-from app.control.planner import Planner
-from app.control.sessions import places
+from app.control.explain import views
+from app.control.plans.planner import Planner
+from app.control.sessions import free_slots
 from app.control.state import Limit, SiteState
-from app.service import site_changes
+from app.service.site_files import site_changes
 from app.site.dump import keys_of
 from app.site.model import Site
 from app.site.spec import SiteSpec
@@ -176,7 +176,7 @@ class Garage:
         return views.progress(self.site, self.state, session).status
 
     def slot_state(self, name):
-        return places.slot_states(self.site, self.state)[name]
+        return free_slots.slot_states(self.site, self.state)[name]
 
     def worst_load(self, ahead_s=0):
         return worst_load(self.site, self.simulated.values(), ahead_s)

@@ -3,8 +3,8 @@
 import pytest
 
 from app.chargers.model import stepped
-from app.control.supply import slotless_loads
-from app.service.site_changes import WouldStrand
+from app.control.supply.line_limits import slotless_loads
+from app.service.site_files.site_changes import WouldStrand
 from app.store.records import decode_state, encode_state
 from tests.chargers.direct import Garage
 

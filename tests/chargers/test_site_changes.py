@@ -7,7 +7,7 @@ import pytest
 
 from app.service.clock import ManualClock
 from app.service.service import Service
-from app.service.site_editor import Edit
+from app.service.site_files.site_editor import Edit
 from app.store import chargers
 from app.store.upstream_messages import Messages
 from app.webhooks import store_events

@@ -3,7 +3,7 @@
 import pytest
 
 from app.control.events import Arrival
-from app.control.sessions import places
+from app.control.sessions import free_slots
 from tests.chargers.direct import Garage
 
 pytestmark = pytest.mark.anyio
@@ -105,7 +105,7 @@ async def test_an_ended_session_stops_its_charge_and_frees_its_slot_with_the_car
     await garage.settle(60)
     assert (a.draw_a(), a.charges[1].running) == (0, refusal is not None)
     assert garage.faults("ab-1") == ({"not_stopped"} if refusal else set())
-    assert "ab-1" not in [slot.id for slot in places.unheld_slots(garage.site, garage.state)]
+    assert "ab-1" not in [slot.id for slot in free_slots.unheld_slots(garage.site, garage.state)]
 
     charge = await a.unplug()
     await garage.settle()
@@ -116,7 +116,7 @@ async def test_an_ended_session_stops_its_charge_and_frees_its_slot_with_the_car
 async def test_a_driver_claims_the_charge_that_began_in_another_slot(version):
     garage = Garage(version, line_a=64)
     session = garage.controller.arrive("driver", Arrival(20, duration_hours=8))
-    a = await garage.charger(places.offered_slots(garage.site, garage.state, session)[1])
+    a = await garage.charger(free_slots.offered_slots(garage.site, garage.state, session)[1])
     await a.plug_in(max_kw=3)
     await garage.settle()
     await garage.wait(300)

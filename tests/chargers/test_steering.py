@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from app.chargers.logic import forms
+from app.chargers.logic import profile_forms
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.logic.steering import Steering
 from app.chargers.model import stepped
@@ -14,7 +14,7 @@ from app.chargers.model.capabilities import Capabilities
 from app.chargers.model.orders import SetLimit
 from app.chargers.model.reports import Answered, Booted, Connected, Metered
 from app.control.controller import Controller
-from app.control.planner import Planner
+from app.control.plans.planner import Planner
 from app.control.state import Limit, SiteState
 from tests.chargers.direct import Cards
 from tests.sites import MONDAY_8AM, make_site
@@ -148,5 +148,5 @@ def test_periods_that_must_merge_take_the_lower_limit(most, kw):
     chargers.take("ab-1", "link", Metered("started", 1, "1", None, ()))
     [outlet] = chargers.outlets("ab-1")
     outlet.charger.capabilities = Capabilities("W", max_periods=most, stated=("unit",))
-    held = forms.as_held(outlet, outlet.connector.transaction.profile, limit)
+    held = profile_forms.as_held(outlet, outlet.connector.transaction.profile, limit)
     assert held == tuple(zip([0, 10, 20, 30], kw, strict=False))

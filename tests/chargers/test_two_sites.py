@@ -9,8 +9,9 @@ import pytest
 from app.chargers.links import attempt_log, paths, records
 from app.chargers.model.state import Charger
 from app.cli.server import assemble
-from app.service import passwords, site_neighbours
-from app.service.keys import Key
+from app.service.access import passwords
+from app.service.access.keys import Key
+from app.service.site_files import site_neighbours
 from app.store import chargers, keys, schema
 from app.store.database import Database
 from tests.api.client import ok, refused, served

@@ -3,7 +3,7 @@
 import pytest
 
 from app.control.errors import GarageFull
-from app.control.sessions import places
+from app.control.sessions import free_slots
 from tests.garage import HOUR, Garage
 
 ONE = [{"ids": ["A"], "phase": "ab", "circuit": "main", "max_a": 32}]
@@ -17,7 +17,7 @@ def book(garage, in_hours, hours=4):
 def test_one_slot_serves_bookings_that_do_not_overlap_and_todays_driver():
     garage = Garage(slots=ONE)
     booked = [book(garage, hours) for hours in (6, 48, 52)]
-    assert len(places.unheld_slots(garage.site, garage.state)) == 1
+    assert len(free_slots.unheld_slots(garage.site, garage.state)) == 1
     for in_hours, hours in ((50, 1), (0, 7)):
         with pytest.raises(GarageFull):
             book(garage, in_hours, hours)
@@ -34,7 +34,7 @@ def test_a_full_garage_takes_a_booking_for_after_its_cars_have_gone():
     garage = Garage(slots=ONE)
     garage.park(10, 4)
     booked = book(garage, 24)
-    assert places.offered_slots(garage.site, garage.state, booked) == ["A"]
+    assert free_slots.offered_slots(garage.site, garage.state, booked) == ["A"]
 
 
 @pytest.mark.parametrize(("slots", "outcome"), [(TWO, ("assigned", "B")), (ONE, ("expired", "A"))])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.control import views
-from app.control.accounting import month_peak_kw
-from app.control.learning.history import RememberedHistory
+from app.control.explain import views
+from app.control.forecasts.history import RememberedHistory
+from app.control.ledger.site_totals import month_peak_kw
 from app.control.state import LoadQuarter
 from app.site.errors import UserError
 from tests.garage import HOUR, Garage

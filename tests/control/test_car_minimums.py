@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pytest
 from pytest import approx
 
-from app.control.beliefs import minimum
+from app.control.estimation import minimum
 from app.control.events import MeterReading
 from app.store.session_records import decode_session, encode_session
 from tests.control.habits import Car, Field

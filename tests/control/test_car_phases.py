@@ -3,9 +3,9 @@
 import pytest
 from pytest import approx
 
-from app.control import phases
-from app.control.beliefs.expectation import Expectation
+from app.control.estimation import phases
 from app.control.events import MeterReading
+from app.control.forecasts.expectation import Expectation
 from app.control.state import Limit
 from app.store.session_records import decode_session, encode_session
 from tests.garage import Garage

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 from pytest import approx
 
-from app.control.learning.forecast import Forecaster
-from app.control.learning.history import PastVisit, RememberedHistory, SitePast
+from app.control.forecasts.arrivals import Forecaster
+from app.control.forecasts.history import PastVisit, RememberedHistory, SitePast
 from app.study.example import example_site
 from app.study.replay import replay
 from app.study.traffic import generate

@@ -7,14 +7,14 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from app.control import phases
-from app.control.dispatch import planned_now_kw
+from app.control.dispatch.setpoints import planned_now_kw
 from app.control.errors import Refusal
+from app.control.estimation import phases
 from app.control.events import MeterReading
-from app.control.held_back.causes import status
-from app.control.learning.history import RememberedHistory
+from app.control.explain.causes import status
+from app.control.forecasts.history import RememberedHistory
 from app.control.state import Limit
-from app.control.supply import line_limits_kw, other_loads, pinned_loads
+from app.control.supply.line_limits import line_limits_kw, other_loads, pinned_loads
 from tests.control.why import why
 from tests.garage import Garage
 

@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from app.control import outlook
-from app.control.learning.history import PastVisit, RememberedHistory, past_visit
+from app.control.forecasts import rest_of_visit
+from app.control.forecasts.history import PastVisit, RememberedHistory, past_visit
 from tests.garage import FULL_KW, HOUR, Garage
 from tests.sites import MONDAY_8AM, european_keys
 
@@ -33,7 +33,7 @@ def one_line(*visits, **keys):
 
 
 def expected(garage, session):
-    departure, kwh = outlook.shown(session, garage.state.now)
+    departure, kwh = rest_of_visit.shown(session, garage.state.now)
     return (departure - session.arrival) / HOUR, kwh
 
 

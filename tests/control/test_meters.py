@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from app.control.accounting import month_peak_kw
 from app.control.events import MeterReading
+from app.control.ledger.site_totals import month_peak_kw
 from tests.control.habits import Car, Counter, Field
 from tests.garage import FULL_KW, Garage
 

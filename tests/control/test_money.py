@@ -3,9 +3,9 @@ from datetime import datetime
 import pytest
 from pytest import approx
 
-from app.control.accounting import month_peak_kw
-from app.control.learning.history import PastVisit, RememberedHistory
-from app.control.prices import overlaid
+from app.control.forecasts.history import PastVisit, RememberedHistory
+from app.control.ledger.prices import overlaid
+from app.control.ledger.site_totals import month_peak_kw
 from app.control.state import PriceSpan
 from tests.control.habits import Car, Field
 from tests.garage import FULL_KW, HOUR, Garage

@@ -6,8 +6,8 @@ from pytest import approx
 
 from app.control.errors import Conflict, GarageFull, Invalid, NotFound
 from app.control.events import Arrival
-from app.control.sessions import places
-from app.control.suggestions import suggest
+from app.control.explain.suggestions import suggest
+from app.control.sessions import free_slots
 from tests.garage import FULL_KW, HOUR, Garage
 from tests.sites import MONDAY_8AM
 
@@ -50,7 +50,7 @@ def test_a_stay_may_outlast_the_horizon(objective):
 def test_drivers_who_arrive_at_once_get_slots_of_their_own_on_all_phases():
     garage = Garage(per_phase=4)
     drivers = [garage.arrive(10, 4) for _ in range(10)]
-    assert len({places.offered_slots(garage.site, garage.state, d)[0] for d in drivers}) == 10
+    assert len({free_slots.offered_slots(garage.site, garage.state, d)[0] for d in drivers}) == 10
     assert sorted(Counter(driver.phase for driver in drivers).values()) == [3, 3, 4]
     assert {driver.setpoint_kw for driver in drivers} == {0}
 

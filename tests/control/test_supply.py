@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.control import views
 from app.control.errors import Invalid
+from app.control.explain import views
 from app.control.state import Limit
-from app.control.supply import other_loads
+from app.control.supply.line_limits import other_loads
 from app.planning import cones
 from app.planning.problem import SolverError
 from app.planning.pxa import Pxa

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from app.control.timekeeping import JITTER_S, Timekeeping
+from app.control.clock.timekeeping import JITTER_S, Timekeeping
 
 HOUR, DAY, YEAR = 3600, 86_400, 365 * 86_400
 START = 1_900_000_000.0

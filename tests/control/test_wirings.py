@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from app.control import phases
+from app.control.estimation import phases
 from app.control.events import MeterReading
 from app.site.errors import UserError
 from tests.garage import Garage, car_amps, currents

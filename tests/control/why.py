@@ -1,6 +1,6 @@
 """Shorthand for asking what holds a car back."""
 
-from app.control.held_back.explainer import Explainer
+from app.control.explain.held_back import Explainer
 
 
 def why(garage, session):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
-from app.control.supply import other_loads
+from app.control.supply.line_limits import other_loads
 from app.meters.values import Values
 from tests.garage import Garage
 from tests.meters.world import NoisyBuilding, World

@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 from pytest import approx
 
-from app.control.beliefs import rotation
+from app.control.building import rotation
 from app.control.errors import NotFound
 from app.control.state import Limit
 from app.store import records
@@ -92,7 +92,7 @@ def test_the_alert_ends_by_itself_once_the_slot_is_rewired():
 def test_the_best_reading_stays_ahead_however_long_the_evidence_grows():
     site, known = make_site(**european_keys()), rotation.Evidence({"abc-1": (9, 12, 9, 9, 12)})
     car = rotation.CarDraw((), 0), rotation.CarDraw(("a",), 16, measured=True)
-    step = rotation.Step((0, 0, 16), {"abc-1": car}, ((0, 12, 0),), 2)
+    step = rotation.MeterStep((0, 0, 16), {"abc-1": car}, ((0, 12, 0),), 2)
     for _ in range(10):
         known = rotation.with_step(site, known, step)
     assert rotation.verdicts(site, known, {}) == {"abc-1": "cab"}

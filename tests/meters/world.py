@@ -6,7 +6,7 @@ import random
 from collections import deque
 from dataclasses import dataclass, field
 
-from app.control import phases
+from app.control.estimation import phases
 from app.control.events import Journal, Measurement, MeterReading
 from app.meters.follower import Follower
 from app.meters.values import Values

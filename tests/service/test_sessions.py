@@ -5,7 +5,7 @@ import pytest
 from sqlalchemy import text
 
 from app.control.errors import Invalid, NotFound
-from app.service.keys import SessionToken
+from app.service.access.keys import SessionToken
 from app.service.sessions import (
     Retry,
     SessionFilter,

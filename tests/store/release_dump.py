@@ -12,8 +12,8 @@ from app.chargers.links import records
 from app.chargers.model import state, stepped
 from app.control.events import Measurement, MeterReading
 from app.control.state import Limit, PriceSpan
+from app.service.access.keys import Key, digest
 from app.service.clock import ManualClock
-from app.service.keys import Key, digest
 from app.service.service import Service
 from app.service.sessions import Retry
 from app.store import chargers, keys

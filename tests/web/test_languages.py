@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 from playwright.sync_api import expect
 
-from app.control.held_back.causes import Cause
+from app.control.explain.causes import Cause
 from tests.api.client import at, ok
 from tests.sites import site_keys
 from tests.web.axe import findings

@@ -1,9 +1,9 @@
 """The building's own load."""
 
 from app.api.fields import Answer, Time, stamp
-from app.control import supply
 from app.control.building import power
 from app.control.state import QUARTER_S, SiteState
+from app.control.supply import line_limits
 from app.service import building
 from app.site.model import Site
 
@@ -59,7 +59,7 @@ class Building(Answer):
 
 def other_loads(site: Site, state: SiteState) -> list[OtherLoad]:
     answers = []
-    for circuit, load in supply.other_loads(site, state).items():
+    for circuit, load in line_limits.other_loads(site, state).items():
         report = state.site_loads.get(circuit)
         answers.append(
             OtherLoad(

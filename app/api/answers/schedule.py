@@ -6,7 +6,8 @@ import orjson
 from pydantic import ConfigDict, Field
 
 from app.api.fields import Answer, Time, stamp
-from app.control import phases, views
+from app.control.estimation import phases
+from app.control.explain import views
 from app.control.state import SiteState
 from app.planning.problem import Floats
 from app.site.model import Site

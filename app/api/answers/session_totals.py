@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from app.api.answers import costs
 from app.api.fields import Answer
-from app.control import views
+from app.control.explain import views
 from app.service.snapshot import Snapshot
 from app.store.sessions import Amounts
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 from app.api.answers.building import solar_percent
 from app.api.auth import Role
 from app.api.fields import Answer, Time, stamp
-from app.control import events, phases, views
-from app.control.held_back import causes
-from app.control.held_back.explainer import Explainer
-from app.control.prices import price_at
-from app.control.sessions import places
+from app.control import events
+from app.control.estimation import phases
+from app.control.explain import causes, views
+from app.control.explain.held_back import Explainer
+from app.control.ledger.prices import price_at
+from app.control.sessions import free_slots
 from app.control.sessions.session import Session as StoredSession
 from app.control.sessions.session import SessionState
 from app.service.snapshot import Snapshot
@@ -198,8 +199,8 @@ def session(
         status=causes.status(progress.status, held),
         held_back=_held_back(held) if held else None,
         phase=kept.phase,
-        slots=places.offered_slots(site, site_state, kept) if is_open else [],
-        choices=_choices(places.choices(site, site_state, kept)) if awaited else [],
+        slots=free_slots.offered_slots(site, site_state, kept) if is_open else [],
+        choices=_choices(free_slots.choices(site, site_state, kept)) if awaited else [],
         slot=None if kept.plugged_at is None else kept.slot,
         zone=slot.zone if slot else None,
         reason=kept.reason,

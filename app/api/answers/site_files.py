@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from app.api.fields import Answer, Time
 from app.api.problems import FieldError
-from app.service.site_editor import Outcome
+from app.service.site_files.site_editor import EditResult
 from app.site.dump import keys_of
 from app.site.errors import Fault
 from app.site.model import Site, Slot
@@ -76,7 +76,7 @@ def site_file(site: Site, stored: StoredFile) -> SiteFile:
     )
 
 
-def site_change(new: Site, outcome: Outcome) -> SiteChange:
+def site_change(new: Site, outcome: EditResult) -> SiteChange:
     old = outcome.old
     slots, chargers = (old.slots, old.chargers) if old else ({}, {})
     keys = SiteSpec.model_fields

@@ -3,7 +3,7 @@
 from app.api.answers.schedule import rating_a
 from app.api.answers.sessions import currency
 from app.api.fields import Answer
-from app.control.sessions import places
+from app.control.sessions import free_slots
 from app.control.state import SiteState
 from app.site import model
 from app.site.spec import Phase, Switching
@@ -53,7 +53,7 @@ class Slot(Answer):
     id: str
     phase: Phase
     circuit: str
-    state: places.SlotState
+    state: free_slots.SlotState
     held: bool
     """A driver was sent here. The slot is still free, and may be taken."""
     zone: str | None
@@ -105,13 +105,13 @@ def settings(site: model.Site, *, with_circuits: bool) -> Site:
 
 
 def slots(site: model.Site, state: SiteState) -> SlotList:
-    states = places.slot_states(site, state)
-    held = places.held_slots(site, state) - {
+    states = free_slots.slot_states(site, state)
+    held = free_slots.held_slots(site, state) - {
         s.slot for s in state.sessions.values() if s.state == "plugged"
     }
     return SlotList(
         site=site.id,
-        places=len(places.unheld_slots(site, state)),
+        places=len(free_slots.unheld_slots(site, state)),
         slots=[
             Slot(
                 id=slot.id,

@@ -8,11 +8,13 @@ from typing import Literal
 from app.api.answers import building
 from app.api.answers.schedule import rating_a
 from app.api.fields import Answer, Time, stamp
-from app.control import accounting, phases, views
-from app.control.sessions import places
+from app.control.clock.timekeeping import Timekeeping
+from app.control.estimation import phases
+from app.control.explain import views
+from app.control.ledger import site_totals
+from app.control.sessions import free_slots
 from app.control.sessions.session import Session
 from app.control.state import SiteState
-from app.control.timekeeping import Timekeeping
 from app.site.model import Site
 from app.site.spec import Phase
 from app.store.upstream_messages import Tally
@@ -92,7 +94,7 @@ def status(
     cars.sort(key=lambda car: (car.served_percent, car.id))
     loads = building.other_loads(site, state)
     sessions = Counter(session.state for session in state.sessions.values())
-    slots = Counter(places.slot_states(site, state).values())
+    slots = Counter(free_slots.slot_states(site, state).values())
     return Status(
         site=site.id,
         now=stamp(now),
@@ -115,7 +117,7 @@ def status(
             out_of_service=slots["out_of_service"],
         ),
         power_kw=sum(session.setpoint_kw for session in charging),
-        month_peak_kw=accounting.month_peak_kw(site, state, accounting.month_of(site, now)),
+        month_peak_kw=site_totals.month_peak_kw(site, state, site_totals.month_of(site, now)),
         total=Served(**_sums(outlooks)),
         least_served=cars[:_LEAST_SERVED_SHOWN],
         other_loads=loads,

@@ -10,7 +10,7 @@ from app.api.auth import Operator, OperatorSiteId, ServiceDep, site_id_for
 from app.api.fields import Answer, Text, Time, stamp
 from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
-from app.control.learning.history import PastVisit
+from app.control.forecasts.history import PastVisit
 from app.control.sessions.admission import CLOCK_SKEW_S
 from app.service import drivers as actions
 from app.service.unit_of_work import Work

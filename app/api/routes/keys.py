@@ -6,7 +6,7 @@ from app.api import bodies
 from app.api.auth import Operator, Person, Role, ServiceDep, site_id_for
 from app.api.fields import Answer, Time, stamp
 from app.api.routing import keyed_router
-from app.service import keys
+from app.service.access import keys
 
 router = keyed_router("keys")
 

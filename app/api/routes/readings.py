@@ -10,8 +10,8 @@ from app.api.fields import Answer
 from app.api.problems import documented
 from app.api.routing import keyed_router
 from app.control.errors import Conflict, NotFound, Refusal
+from app.control.estimation.readings import check as check_reading
 from app.control.events import MeterReading
-from app.control.readings import check as check_reading
 from app.service.service import Service
 from app.service.sessions import Found, find_session
 from app.service.unit_of_work import Work

@@ -22,10 +22,10 @@ from app.api.auth import (
 from app.api.fields import stamp
 from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
-from app.control import slot_names
 from app.control.controller import Controller
+from app.control.explain.suggestions import suggest
+from app.control.sessions import slot_names
 from app.control.sessions.session import Session
-from app.control.suggestions import suggest
 from app.service import drivers
 from app.service.service import Service
 from app.service.sessions import (

@@ -17,7 +17,7 @@ from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
 from app.service.service import Service
 from app.service.site_cache import stored_site
-from app.service.site_editor import Edit
+from app.service.site_files.site_editor import Edit
 from app.site.dump import as_yaml
 from app.site.errors import SiteFaults, UserError
 from app.site.load import parse_sent_site

@@ -11,7 +11,7 @@ from app.api.answers import costs, export
 from app.api.auth import Caller, Operator, ServiceDep, site_for
 from app.api.fields import Answer
 from app.api.routing import keyed_router
-from app.control.accounting import month_of
+from app.control.ledger.site_totals import month_of
 from app.service import tariff_history
 from app.service.service import Service
 from app.store import sessions

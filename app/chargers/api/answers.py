@@ -9,8 +9,8 @@ from app.chargers.logic.faults import OFFLINE, Fault, Kind, faults
 from app.chargers.logic.targets import pinned_limit
 from app.chargers.model import stepped
 from app.chargers.model.state import Charger
-from app.control import connectors
-from app.service import charger_keys
+from app.control.supply import connectors
+from app.service.access import charger_keys
 from app.service.snapshot import Snapshot
 from app.site.model import Site, Slot
 from app.store.keys import Key

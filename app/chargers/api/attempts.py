@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from app.api.fields import Answer, Time, stamp
-from app.service.charger_keys import KEY_CHARS
+from app.service.access.charger_keys import KEY_CHARS
 from app.site.model import Site
 from app.store.charger_attempts import OF_STRANGERS, Attempt, Cause
 

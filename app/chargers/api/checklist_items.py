@@ -9,8 +9,8 @@ from app.chargers.api.checklist_facts import Facts
 from app.chargers.logic.faults import Kind, faults
 from app.chargers.model.capabilities import ENERGY
 from app.chargers.model.state import Charger, Connector
-from app.control import supply
-from app.service import charger_keys
+from app.control.supply import line_limits
+from app.service.access import charger_keys
 
 _MOST_NAMED = 4
 _FIRST_SAMPLE_WITHIN_S = 300
@@ -82,7 +82,7 @@ def _of_supply(facts: Facts) -> Iterator[ChecklistItem]:
     site, state, setup = facts.site, facts.state, _page(facts, "setup")
     metered = {
         name: load
-        for name, load in supply.other_loads(site, state).items()
+        for name, load in line_limits.other_loads(site, state).items()
         if site.circuits[name].meter or name in state.site_loads
     }
     if metered:

@@ -11,8 +11,8 @@ from app.api.fields import Answer, Body, Text
 from app.api.limits import MAX_LIST_ITEMS
 from app.api.routes.keys import KeyWithSecret, with_secret
 from app.api.routing import keyed_router
-from app.service import charger_keys
-from app.service.passwords import MAX_PASSWORD_CHARS
+from app.service.access import charger_keys
+from app.service.access.passwords import MAX_PASSWORD_CHARS
 
 router = keyed_router("chargers")
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from app.chargers.links import credentials, refusals
 from app.chargers.links.refusals import Peer
-from app.service import charger_claims, passwords
-from app.service.keys import KEY_PREFIX, Key
+from app.service.access import charger_claims, passwords
+from app.service.access.keys import KEY_PREFIX, Key
 from app.service.service import Service
 from app.service.site_cache import stored_site
 from app.service.snapshot import Snapshot

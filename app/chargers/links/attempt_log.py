@@ -5,8 +5,8 @@ import logging
 from functools import partial
 from itertools import islice
 
-from app.service import charger_keys
-from app.service.keys import Key
+from app.service.access import charger_keys
+from app.service.access.keys import Key
 from app.service.service import Service
 from app.store import charger_attempts
 from app.store.charger_attempts import OF_STRANGERS, STRANGERS_KEPT, Attempt

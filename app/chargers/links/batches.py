@@ -26,14 +26,14 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BatchResult:
     orders: dict[str, Order]  # by link; to be sent only once this is committed
     dead: set[str]  # links that no longer speak for their chargers
     again_in_s: float
     verdicts: list[Verdict | None]  # one for each report
 
 
-def process(batch: Batch, work: Work) -> Outcome:
+def process(batch: Batch, work: Work) -> BatchResult:
     stored = StoredChargers(work)
     site_chargers = stored.chargers
     for name, (row, alive) in stored.rows.items():
@@ -58,7 +58,7 @@ def process(batch: Batch, work: Work) -> Outcome:
         work.wake_followers = True  # a reserve or a link may have changed
     by_link = {link: orders[name] for link, name in live.items() if name in orders}
     dead, again_in_s = set(batch.links) - set(live), steering.wake_real - site_chargers.real
-    return Outcome(by_link, dead, again_in_s, verdicts)
+    return BatchResult(by_link, dead, again_in_s, verdicts)
 
 
 def forget(name: str, work: Work) -> None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from starlette.requests import HTTPConnection
 
-from app.service import typable
-from app.service.keys import Key
+from app.service.access import typed_secrets
+from app.service.access.keys import Key
 from app.service.service import Service
 
 
@@ -41,7 +41,7 @@ def shown_by(connection: HTTPConnection, name: str) -> Credentials:
 
 async def made_key(shown: Credentials, service: Service) -> Key | None:
     """The key of any role that the password is."""
-    for secret in dict.fromkeys([shown.as_text, typable.as_meant(shown.as_text)]):
+    for secret in dict.fromkeys([shown.as_text, typed_secrets.as_meant(shown.as_text)]):
         if secret and isinstance(key := await service.verify(secret), Key):
             return key
     return None

@@ -12,7 +12,7 @@ from app.chargers.logic import identities, restarts
 from app.chargers.logic.faults import faults
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.model.state import Charger
-from app.control import connectors
+from app.control.supply import connectors
 from app.service.unit_of_work import Work
 from app.store import chargers, sites, stranded_messages, upstream_messages
 

@@ -8,8 +8,8 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from starlette.requests import HTTPConnection
 
 from app.chargers.links.credentials import Credentials, shown_by
-from app.service.charger_keys import KEY_CHARS
-from app.service.keys import KEY_PREFIX, TOKEN_PREFIX, Key
+from app.service.access.charger_keys import KEY_CHARS
+from app.service.access.keys import KEY_PREFIX, TOKEN_PREFIX, Key
 from app.site.model import Site
 from app.store.charger_attempts import NO_SITE, Attempt, Cause
 

@@ -1,6 +1,6 @@
 """What a charger's answers change. Nothing counts as held, cleared or known before one."""
 
-from app.chargers.logic import forms, holdings, requests, retries, settings
+from app.chargers.logic import holdings, profile_forms, requests, retries, settings
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import orders, stepped
 from app.chargers.model.reports import Answered
@@ -38,12 +38,12 @@ def _take_limit(outlet: Outlet, order: orders.SetLimit, answer: Answered, real: 
         profile.sent = None
         profile.form_failures += 1
         retries.note_trouble(profile, answer.trouble, outlet.now, real)
-        if forms.has_untried_form(outlet, profile):
+        if profile_forms.has_untried_form(outlet, profile):
             profile.retry_real = real + retries.NEXT_FORM_S
         else:
             profile.failures += 1
         if answer.trouble == "refused":
-            forms.change_purpose(outlet, profile)
+            profile_forms.change_purpose(outlet, profile)
             switched = outlet.slot.switching != "none" and order.phasing.phases == 1
             outlet.charger.failed_to_switch |= switched and profile.form_failures > 1
 
@@ -56,7 +56,7 @@ def _accept(outlet: Outlet, profile: Profile, order: orders.SetLimit) -> None:
     holdings.release_earlier_rating(outlet)
     profile.accepted_at = outlet.now
     profile.trouble, profile.behind_since_real, profile.form_failures = None, None, 0
-    forms.remember(outlet, order.form)
+    profile_forms.remember(outlet, order.form)
     after, transaction = connector.most_allowed(outlet.slot), connector.transaction
     if stepped.exceeds(before, after, 0):
         connector.draw.lowered_at = outlet.now

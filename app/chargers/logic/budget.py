@@ -11,7 +11,7 @@ from app.chargers.model import stepped
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.stepped import CLOCK_MARGIN_S, SteppedLimit
 from app.control.state import SiteState
-from app.control.supply import line_limits_kw, silent_from
+from app.control.supply.line_limits import line_limits_kw, silent_from
 from app.planning.problem import Bools, Floats
 from app.planning.safety import Drawer, SafetyCheck
 from app.site.model import Site, Slot

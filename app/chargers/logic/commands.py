@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from app.chargers.logic import access, forms, placing, retries, settings
+from app.chargers.logic import access, placing, profile_forms, retries, settings
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import orders, stepped
 from app.chargers.model.capabilities import METER_SETTINGS, PHASE_SETTINGS, PROFILE_SETTINGS
 from app.chargers.model.orders import Command
 from app.chargers.model.state import Attempts, Charger, Profile
-from app.control import card_numbers
+from app.control.sessions import card_numbers
 
 _SWEEPS_BEFORE_OUTRANKING = 3
 _MOST_ACCEPTED_STOPS = 3
@@ -113,7 +113,7 @@ def outrank_what_stays(outlets: list[Outlet]) -> None:
     ]
     if not charger.outranking and any(map(_is_hopeless, sweeps)):
         charger.outranking, charger.steered_by_default = True, False
-        forms.forget(charger)
+        profile_forms.forget(charger)
     if not charger.outranking:
         return
     for outlet in outlets:

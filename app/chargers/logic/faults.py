@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from app.chargers.logic import phasing, placing
+from app.chargers.logic import phase_switching, placing
 from app.chargers.logic.targets import is_uncleared
 from app.chargers.model.state import Attempts, Charger, Connector, Status
 from app.site.model import Slot
@@ -71,10 +71,10 @@ def faults(charger: Charger, slots: Sequence[Slot]) -> Iterator[Fault]:
 
 
 def _miswired(charger: Charger, number: int, slot: Slot) -> Iterator[Fault]:
-    if cause := phasing.obstacle(charger, slot):
+    if cause := phase_switching.obstacle(charger, slot):
         detail = f"It is run without {slot.switching} switching, since {cause}."
         yield Fault("cannot_switch", number, detail)
-    if wired := phasing.contradicted_rotation(charger, number, slot):
+    if wired := phase_switching.contradicted_rotation(charger, number, slot):
         detail = f"Its own rotation setting gives phase {wired}, and the site file {slot.phase}."
         yield Fault("rotation", number, f"{detail} Check the wiring: we go by the site file.")
 

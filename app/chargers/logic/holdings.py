@@ -11,7 +11,7 @@ from app.chargers.model import stepped
 from app.chargers.model.capabilities import Unit
 from app.chargers.model.orders import SetLimit
 from app.chargers.model.state import Charger, Connector, Profile
-from app.control.connectors import Rating
+from app.control.supply.connectors import Rating
 from app.site.model import Slot
 
 _MOST_KW_PER_WATT = 0.003  # one phase's watts, counted on three; an ampere is always far more

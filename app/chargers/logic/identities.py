@@ -7,8 +7,8 @@ from dataclasses import replace
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import stepped
 from app.chargers.model.state import Charger
-from app.control import connectors
 from app.control.controller import Controller
+from app.control.supply import connectors
 
 
 def lay_out(controller: Controller, chargers: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Charger, Connector
 from app.control.controller import Controller
-from app.control.sessions import places
+from app.control.sessions import free_slots
 from app.control.sessions.session import Session
 from app.site.model import Slot
 
@@ -53,7 +53,7 @@ class Outlet:
 
     def plugged_session(self) -> Session | None:
         """The slot's session, with or without a transaction."""
-        session = places.session_at(self.controller.state, self.slot.id)
+        session = free_slots.session_at(self.controller.state, self.slot.id)
         return session if session and session.state == "plugged" else None
 
 

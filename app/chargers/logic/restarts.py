@@ -1,6 +1,6 @@
 """What is left of our knowledge when a charger is reset, or given new firmware."""
 
-from app.chargers.logic import forms, settings
+from app.chargers.logic import profile_forms, settings
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import stepped
 from app.chargers.model.capabilities import Capabilities
@@ -22,7 +22,7 @@ def assume_nothing(outlets: list[Outlet]) -> None:
     charger = outlets[0].charger
     charger.capabilities, charger.swept = Capabilities(), False
     charger.outranking = charger.steered_by_default = False
-    forms.forget(charger)
+    profile_forms.forget(charger)
     settings.read_again(outlets)
     for connector in charger.connectors:
         connector.needs_sweep = True

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from app.chargers.logic import clocks, phasing, watts
+from app.chargers.logic import clocks, phase_switching, watts
 from app.chargers.logic.outlet import Outlet, is_before
 from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample
 from app.chargers.model.state import Transaction
-from app.control import phases
 from app.control.errors import Refusal
+from app.control.estimation import phases
 from app.control.events import MeterReading
 
 _SHORTEST_MEAN_S = 50
@@ -89,7 +89,7 @@ def _take_one(outlet: Outlet, transaction: Transaction, sample: Sample, *, named
         measured = _measure(outlet, sample, _moment(outlet, transaction, sample), mean)
     if wh is not None or measured:
         _record(outlet, _reading(outlet, transaction, sample, wh, measured))
-        phasing.follow(outlet, transaction)
+        phase_switching.follow(outlet, transaction)
 
 
 def _is_overtaken(transaction: Transaction, sample: Sample) -> bool:
@@ -137,7 +137,7 @@ def _measure(
         return None
     if at < draw.at <= outlet.now:
         return None
-    amps = phasing.amps_of(outlet, sample) or ()
+    amps = phase_switching.amps_of(outlet, sample) or ()
     offered = watts.offered_share(outlet, kw, phases.used_by(amps), at - seconds - _FOLLOWS_S)
     allowed_kw = stepped.at(connector.most_allowed(outlet.slot), at - seconds)
     if at - seconds < draw.lowered_at:
@@ -165,7 +165,7 @@ def _reading(
     if transaction.session is None:
         return []
     draw_kw, allowed_kw = measured or (None, None)
-    amps, session = phasing.amps_of(outlet, sample) if measured else None, outlet.session()
+    amps, session = phase_switching.amps_of(outlet, sample) if measured else None, outlet.session()
     if amps and draw_kw is not None:  # no higher than the draw that it was judged to be
         amps = tuple(min(current, draw_kw / outlet.slot.kw_per_amp) for current in amps)
     if draw_kw and session:

@@ -3,12 +3,12 @@
 import uuid
 from contextlib import suppress
 
-from app.chargers.logic import access, clocks, phasing, samples
+from app.chargers.logic import access, clocks, phase_switching, samples
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model.state import Transaction
-from app.control.card_numbers import card_key
 from app.control.errors import Refusal
 from app.control.sessions import ownership
+from app.control.sessions.card_numbers import card_key
 from app.control.sessions.session import Session
 
 _REPLUG_WITHIN_S = 120
@@ -20,7 +20,7 @@ def follow(outlet: Outlet) -> None:
     """Drivers and operators change sessions too, so this runs in every unit of work."""
     if transaction := outlet.connector.transaction:
         tie(outlet, transaction)
-        phasing.follow(outlet, transaction)
+        phase_switching.follow(outlet, transaction)
         samples.follow_session(outlet, transaction)
     else:
         _follow_the_charge(outlet)
@@ -39,7 +39,7 @@ def tie(
     if transaction.admission == "admitted" and outlet.session() is None:
         there = outlet.plugged_session()
         # With no new session there, one that it has had was ended on purpose.
-        if not transaction.bygone if there else transaction.session is None:
+        if not transaction.already_over if there else transaction.session is None:
             transaction.authorized &= not (transaction.session and transaction.idle)
             _start(outlet, transaction, adopted=adopted, since=since)
     if (holder := _holder(outlet, transaction)) and (session := outlet.session()):
@@ -88,7 +88,7 @@ def _start(outlet: Outlet, transaction: Transaction, *, adopted: bool, since: fl
             since=since,
             adopted=adopted,
             another_car=_has_another_card(outlet, transaction),
-            bygone=transaction.bygone and since is None,
+            already_over=transaction.already_over and since is None,
         )
         transaction.session, transaction.resume_wh = session.id, transaction.last_wh
 

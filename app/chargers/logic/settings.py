@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from app.chargers.logic import forms
+from app.chargers.logic import profile_forms
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model.capabilities import (
     CURRENT,
@@ -61,7 +61,7 @@ def take_read(charger: Charger, order: ReadSettings, said: Capabilities | None) 
         read_only=tuple(sorted({*known.read_only} - names | {*said.read_only})),
     )
     if any(getattr(learnt, name) != getattr(known, name) for name in PROFILE_SETTINGS):
-        forms.forget(charger)
+        profile_forms.forget(charger)
 
 
 def take_change(charger: Charger, order: ChangeSetting, *, accepted: bool) -> None:

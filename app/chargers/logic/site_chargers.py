@@ -7,10 +7,10 @@ from app.chargers.logic import (
     answers,
     caps,
     clocks,
-    forms,
     holdings,
     identities,
     plugs,
+    profile_forms,
     restarts,
     sessions,
     settings,
@@ -37,8 +37,8 @@ from app.chargers.model.reports import (
     Verdict,
 )
 from app.chargers.model.state import Charger, Connector, Profile
-from app.control import connectors
 from app.control.controller import Controller
+from app.control.supply import connectors
 from app.site.model import Slot
 
 _MOST_CONNECTORS = 9999
@@ -190,7 +190,7 @@ def _boot(charger: Charger, report: Booted) -> None:
     sweeps_again, charger.outranking = charger.outranking, False
     if sweeps_again:
         charger.swept = False
-        forms.forget(charger)
+        profile_forms.forget(charger)
     for connector in charger.connectors:
         connector.default = Profile()
         connector.needs_sweep |= sweeps_again

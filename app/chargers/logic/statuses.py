@@ -20,7 +20,7 @@ def take(outlet: Outlet, plug: int, status: Status) -> None:
     if not 0 < plug <= _MOST_PLUGS:
         return
     if transaction and status.has_car:
-        transaction.plug, transaction.bygone = transaction.plug or plug, False
+        transaction.plug, transaction.already_over = transaction.plug or plug, False
     if is_outdated(status, known, now - connector.status_at, now):
         return
     connector.status_at = now

@@ -10,7 +10,15 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from app.chargers.logic import commands, forms, identities, phasing, requests, retries, watts
+from app.chargers.logic import (
+    commands,
+    identities,
+    phase_switching,
+    profile_forms,
+    requests,
+    retries,
+    watts,
+)
 from app.chargers.logic.outlet import Outlet
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.logic.targets import Targets
@@ -19,7 +27,7 @@ from app.chargers.model.orders import Command, Order, SetLimit, StartCharge
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Profile
 from app.chargers.model.stepped import SteppedLimit
-from app.control.connectors import Rating
+from app.control.supply.connectors import Rating
 
 PATIENCE_S = 2.0  # after this long without an answer, the plan stops counting on a charger
 
@@ -125,7 +133,7 @@ class Steering:
             narrow = outlet.connector.share(outlet.slot) < 1
             within = stepped.lowest(wanted, held.on_all if is_default and narrow else held.most)
             if profile.trouble or profile.unsure or self._is_too_high(outlet, profile, wanted):
-                return self._order(outlet, profile, forms.as_held(outlet, profile, within))
+                return self._order(outlet, profile, profile_forms.as_held(outlet, profile, within))
         return None
 
     def _is_too_high(self, outlet: Outlet, profile: Profile, wanted: SteppedLimit) -> bool:
@@ -135,7 +143,7 @@ class Steering:
 
     def _is_due(self, outlet: Outlet, profile: Profile, wanted: SteppedLimit) -> bool:
         if not profile.trouble:
-            unit_kw = watts.unit_kw(outlet, profile, forms.next_form(outlet, profile).unit)
+            unit_kw = watts.unit_kw(outlet, profile, profile_forms.next_form(outlet, profile).unit)
             reads_otherwise = profile.unit_kw not in (None, unit_kw)
             return profile.accepted != wanted or profile.unsure is not None or reads_otherwise
         known = [one for one in (profile.asked, profile.accepted) if one]
@@ -154,7 +162,7 @@ class Steering:
 
     def _order(self, outlet: Outlet, profile: Profile, limit: SteppedLimit) -> SetLimit:
         charger, transaction = outlet.charger, outlet.connector.transaction
-        form = forms.next_form(outlet, profile)
+        form = profile_forms.next_form(outlet, profile)
         profile.give_up_waiting()
         profile.sent = profile.asked = limit
         profile.order_number = charger.orders_sent = charger.orders_sent + 1
@@ -164,7 +172,7 @@ class Steering:
         if transaction and profile is transaction.profile:
             name, passed = transaction.id, transaction.last_stamp or self._now
         since = self._now if form.relative else min(self._now, passed)
-        wired = phasing.of_profile(outlet, profile)
+        wired = phase_switching.of_profile(outlet, profile)
         per_unit_kw, number = watts.unit_kw(outlet, profile, form.unit), profile.order_number
         rating = Rating.of(outlet.slot)
         return SetLimit(

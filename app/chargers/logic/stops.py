@@ -10,7 +10,7 @@ from dataclasses import replace
 from app.chargers.logic.outlet import Outlet, is_before
 from app.chargers.model.reports import Metered, Sample
 from app.chargers.model.state import EarlyStop, Transaction
-from app.control.card_numbers import card_key
+from app.control.sessions.card_numbers import card_key
 
 _KEPT = 10
 _MOST_OF_RATING, _ROUNDING_WH = 2, 100

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from app.chargers.logic import caps, commands, forms, phasing, retries, sessions
+from app.chargers.logic import caps, commands, phase_switching, profile_forms, retries, sessions
 from app.chargers.logic.budget import Budget
 from app.chargers.logic.outlet import LEAST_USEFUL_A, Outlet
 from app.chargers.model import stepped
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Charger, Connector, Profile
 from app.chargers.model.stepped import SteppedLimit
-from app.control import demands, phases
 from app.control.controller import Controller
-from app.control.sessions import places
+from app.control.estimation import phases
+from app.control.plans import demands
+from app.control.sessions import free_slots
 from app.control.sessions.admission import MAX_CAR_KW
 from app.planning.problem import Bools
 from app.site.model import Slot
@@ -73,7 +74,7 @@ class Targets:
             wanted = wanted if stepped.exceeds(held, self.limits[name], 0) else max(wanted, held)
         if profile.trouble:
             wanted = min(wanted, profile.asked or wanted, profile.accepted or wanted)
-        return forms.as_held(outlet, profile, self._capped(outlet, wanted))
+        return profile_forms.as_held(outlet, profile, self._capped(outlet, wanted))
 
     def _capped(self, outlet: Outlet, limit: SteppedLimit) -> SteppedLimit:
         if (amps := self._caps_a[outlet.slot.id]) is None:
@@ -88,7 +89,9 @@ class Targets:
         for name in sorted(out ^ known_out):
             controller.set_outage(name, name in out, by="charger")
         controller.set_charger_slots(outlets)
-        controller.set_cannot_switch([n for n, o in outlets.items() if phasing.cannot_switch(o)])
+        controller.set_cannot_switch(
+            [n for n, o in outlets.items() if phase_switching.cannot_switch(o)]
+        )
         for outlet in outlets.values():
             sessions.follow(outlet)
             caps.follow(outlet)
@@ -118,13 +121,13 @@ class Targets:
         controller.settle()
         for outlet in outlets.values():  # the plan may have made a switch
             if transaction := outlet.connector.transaction:
-                phasing.follow(outlet, transaction)
+                phase_switching.follow(outlet, transaction)
 
     def _narrow_loads(self) -> dict[str, Load]:
         """By slot, for the cars that use only one or two of its three conductors."""
         lines = {
             s.slot: phases.offered_on(s)[: s.phases_in_use]
-            for s in places.by_slot(self._state).values()
+            for s in free_slots.by_slot(self._state).values()
             if len(s.phase) == 3
         } | {
             name: outlet.connector.lines(outlet.slot)
@@ -151,10 +154,13 @@ class Targets:
         """What the car in each slot should be allowed."""
         setpoints_kw = dict.fromkeys(self._outlets, 0.0)
         setpoints_kw |= {
-            s.slot: s.setpoint_kw / phases.share(s) for s in places.by_slot(self._state).values()
+            s.slot: s.setpoint_kw / phases.share(s)
+            for s in free_slots.by_slot(self._state).values()
         }
         for name, outlet in self._outlets.items():
-            if (transaction := outlet.connector.transaction) and phasing.must_stop(transaction):
+            if (transaction := outlet.connector.transaction) and phase_switching.must_stop(
+                transaction
+            ):
                 setpoints_kw[name] = 0.0
         steered_kw = {name: kw for name, kw in setpoints_kw.items() if name not in self._pinned}
         limits = self.budget.stepped_down(steered_kw, self._pinned)
@@ -168,7 +174,7 @@ class Targets:
             limits[name] = stepped.lowest(*bounds)
         for name, outlet in self._outlets.items():
             if outlet.connector.transaction:
-                limits[name] = forms.as_held(
+                limits[name] = profile_forms.as_held(
                     outlet, outlet.connector.profiles()[0], self._capped(outlet, limits[name])
                 )
         return limits
@@ -186,7 +192,9 @@ class Targets:
         site, budget, outlets = self._site, self.budget, self._outlets
         shares_kw = budget.even_shares_kw()
         shares = {
-            name: forms.as_held(outlet, outlet.connector.default, stepped.flat(shares_kw[name]))
+            name: profile_forms.as_held(
+                outlet, outlet.connector.default, stepped.flat(shares_kw[name])
+            )
             for name, outlet in outlets.items()
             if shares_kw[name]
             and name not in self._pinned

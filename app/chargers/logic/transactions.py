@@ -8,8 +8,8 @@ from app.chargers.logic.outlet import CLOCK_STEP_S, LEAST_USEFUL_A, Outlet, is_b
 from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample, StopCause, Verdict
 from app.chargers.model.state import Draw, Profile, Transaction
-from app.control.card_numbers import card_key
 from app.control.errors import Refusal
+from app.control.sessions.card_numbers import card_key
 
 _ENDED_KEPT = 50  # for each connector
 
@@ -190,7 +190,7 @@ def _begin(outlet: Outlet, name: str, report: Metered, admitted: access.Pass) ->
         started_stamp=report.stamp,
         last_stamp=report.stamp,
         lag_s=lag_s if since is None else outlet.charger.clock_lag_s,
-        bygone=is_before(report.stamp, free_since and free_since - CLOCK_STEP_S),
+        already_over=is_before(report.stamp, free_since and free_since - CLOCK_STEP_S),
         profile=Profile(unsure=connector.leftover),
         plug=report.plug,
         by_default=outlet.charger.steered_by_default and not connector.leftover,

@@ -4,7 +4,7 @@ Some chargers divide the watts among the three phases that are named, and others
 the phases in use. The second is assumed until a sample shows the first, since it is the safe error.
 """
 
-from app.chargers.logic import phasing
+from app.chargers.logic import phase_switching
 from app.chargers.logic.outlet import Outlet
 from app.chargers.model import stepped
 from app.chargers.model.capabilities import Unit
@@ -19,7 +19,7 @@ def unit_kw(outlet: Outlet, profile: Profile, unit: Unit) -> float:
     slot, transaction = outlet.slot, outlet.connector.transaction
     if unit == "A":
         return slot.kw_per_amp
-    phases = phasing.of_profile(outlet, profile).phases
+    phases = phase_switching.of_profile(outlet, profile).phases
     if transaction and profile is transaction.profile and outlet.charger.watts != "divided":
         phases = min(phases, transaction.phases or 3)
     return 0.001 * (3 / phases if len(slot.phase) == 3 else 1)

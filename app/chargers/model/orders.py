@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from app.chargers.model.capabilities import Form, Setting
 from app.chargers.model.stepped import SteppedLimit
-from app.control.connectors import Rating
+from app.control.supply.connectors import Rating
 
 REMOTE_START_TAG = "phasewise"
 

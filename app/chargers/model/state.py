@@ -5,7 +5,9 @@ and all other times are the service's.
 """
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import AliasChoices, Field
 
 from app.chargers.model import stepped
 from app.chargers.model.capabilities import Capabilities, Form, Setting
@@ -13,7 +15,7 @@ from app.chargers.model.caps import Cap
 from app.chargers.model.orders import Requested
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.stepped import SteppedLimit
-from app.control.connectors import Rating
+from app.control.supply.connectors import Rating
 from app.site.model import Slot
 
 Trouble = Literal["refused", "unanswered"]
@@ -80,7 +82,10 @@ class Transaction:
     started_stamp: float | None  # None when the charger's clock was not set
     last_stamp: float | None
     lag_s: float = 0.0  # how far its first stamp lay behind our clock
-    bygone: bool = False  # replayed after the connector was already reported free again
+    # Replayed after the connector was reported free again. Older records have the second key.
+    already_over: Annotated[
+        bool, Field(validation_alias=AliasChoices("already_over", "bygone"))
+    ] = False
     profile: Profile = field(default_factory=Profile)
     session: str | None = None
     plug: int | None = None

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, suppress
 
 from app.chargers.upstream import socket
 from app.chargers.upstream.socket import Down, Socket, WrongVersion
-from app.service import charger_claims
+from app.service.access import charger_claims
 from app.service.service import Service
 from app.site.errors import UserError
 from app.site.model import Site

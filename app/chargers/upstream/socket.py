@@ -23,7 +23,7 @@ from app.chargers.ocpp import frames
 from app.chargers.ocpp.frames import Answer
 from app.chargers.upstream.frame_order import FrameOrder, Turn
 from app.site.errors import UserError
-from app.site.keys import secret
+from app.site.spec_fields import secret
 from app.site.upstream_spec import UpstreamSpec
 
 # A call is sent again only on a new socket, after this long: a slow start must not become two.

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.control import phases
-from app.control.beliefs.building import NO_AMPS, Amps, as_amps
-from app.control.beliefs.overdraw import FOLLOWS_WITHIN_S
-from app.control.beliefs.rotation import CarDraw
-from app.control.sessions.session import Sample, Session
+from app.control.building.own_load import NO_AMPS, Amps, as_amps
+from app.control.building.rotation import CarDraw
+from app.control.estimation import phases
+from app.control.estimation.overdraw import FOLLOWS_WITHIN_S
+from app.control.sessions.session import MeasuredDraw, Session
 from app.control.state import SiteState
 from app.site.model import Site
 from app.site.wiring import kw_per_amp, legs_of, line_currents
@@ -29,14 +29,14 @@ class CarDraws:
 NO_CARS = CarDraws({}, NO_AMPS, NO_AMPS, 0.0)
 
 
-def sample_of(site: Site, session: Session, at: float, draw_kw: float) -> Sample:
+def sample_of(site: Site, session: Session, at: float, draw_kw: float) -> MeasuredDraw:
     per_amp_kw, offers = phases.per_amp_kw(site, session), session.offered
     amps, offer_a = draw_kw / per_amp_kw, phases.setpoint_a(site, session)
     # The offer may have changed since the sample, or so shortly before that the car was behind.
     moments = (at - 2 * FOLLOWS_WITHIN_S, at - 1e-3)
     offered_a = [offer_a, *(offers.highest_kw(moment, moment) / per_amp_kw for moment in moments)]
     follows = any(_is_about(amps, offer) for offer in offered_a)
-    return Sample(at, amps, offer_a, follows)
+    return MeasuredDraw(at, amps, offer_a, follows)
 
 
 def under(site: Site, state: SiteState, circuit: str, now: float) -> CarDraws:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable
 
 from app.control.state import LoadQuarter, SiteLoad, SiteState
-from app.control.supply import silent_from
+from app.control.supply.line_limits import silent_from
 from app.site.model import Site
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.control.beliefs.building import as_amps
 from app.control.building import power
+from app.control.building.own_load import as_amps
 from app.control.events import Journal
 from app.control.state import QUARTER_S, LoadQuarter, SiteState
-from app.control.supply import silent_from
+from app.control.supply.line_limits import silent_from
 from app.planning.problem import Floats
 from app.site.model import Site
 

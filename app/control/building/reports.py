@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from app.control.beliefs import rotation
-from app.control.beliefs.building import NO_AMPS, Amps
-from app.control.beliefs.rotation import Step
-from app.control.building import car_draws, watch
+from app.control.building import car_draws, rotation, watch
+from app.control.building.own_load import NO_AMPS, Amps
+from app.control.building.rotation import MeterStep
 from app.control.events import Measurement
 from app.control.sessions.admission import MAX_RATING, check_circuit, check_range
 from app.control.state import SiteLoad, SiteState
-from app.control.supply import ROOM_LASTS_S
+from app.control.supply.line_limits import ROOM_LASTS_S
 from app.site.model import Site
 
 _HIGHS_KEPT = 6
@@ -40,7 +39,7 @@ def take_fault(site: Site, state: SiteState, circuit: str, cause: str) -> None:
     state.site_loads[circuit] = replace(last, fault=cause)
 
 
-def take_step(site: Site, state: SiteState, step: Step) -> None:
+def take_step(site: Site, state: SiteState, step: MeterStep) -> None:
     state.rotations = rotation.with_step(site, state.rotations, step)
     state.miswired = rotation.verdicts(site, state.rotations, state.miswired)
 

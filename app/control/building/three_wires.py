@@ -6,7 +6,7 @@ That sum is the most that an unmeasured line can carry; the angles would be need
 
 from collections.abc import Collection, Sequence
 
-from app.control.beliefs.building import Amps, as_amps
+from app.control.building.own_load import Amps, as_amps
 from app.control.events import Measurement
 from app.site.model import Site
 from app.site.wiring import LINES

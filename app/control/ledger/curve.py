@@ -4,8 +4,8 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from operator import itemgetter
 
-from app.control.beliefs.meter import Reading
-from app.control.offers import Offers
+from app.control.estimation.meter import Reading
+from app.control.estimation.offers import Offers
 from app.control.sessions.session import Session
 
 NOTHING_KWH = 1e-9

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.control import prices
 from app.control.archive import Archive, PastTariff
 from app.control.building import records
 from app.control.events import Journal
+from app.control.ledger import prices
 from app.control.state import PriceSpan, SiteState
 from app.site.model import Site
 from app.site.tariff import Tariff

@@ -10,7 +10,7 @@ Where two name different people, the stronger takes the whole charge. Between eq
 
 from dataclasses import fields
 
-from app.control.sessions import places
+from app.control.sessions import free_slots
 from app.control.sessions.session import Charge, Session
 from app.control.state import SiteState
 
@@ -52,7 +52,7 @@ def request_of(state: SiteState, holder: str | None, at: float) -> Session | Non
     waiting = (
         session
         for session in (state.sessions.values() if holder else ())
-        if session.asked_by == holder and places.is_due(session, at)
+        if session.asked_by == holder and free_slots.is_due(session, at)
         if session.state == "assigned" or (session.awaiting_start and not session.has_started)
     )
     return min(waiting, key=lambda session: session.arrival, default=None)

@@ -3,12 +3,13 @@
 import uuid
 from dataclasses import dataclass
 
-from app.control import accounting, phases
-from app.control.books import Books
 from app.control.errors import Conflict
+from app.control.estimation import phases
 from app.control.events import Arrival, Journal
-from app.control.planner import Planner
-from app.control.sessions import admission, ownership, places
+from app.control.ledger import site_totals
+from app.control.ledger.books import Books
+from app.control.plans.planner import Planner
+from app.control.sessions import admission, free_slots, ownership
 from app.control.sessions.session import Session, SessionState
 from app.control.state import SiteState
 from app.site.model import Slot
@@ -27,7 +28,7 @@ class Parking:
             session.guessed = False
             return
         self._check_open(session, slot)
-        other = places.car_at(self.state, slot.id)
+        other = free_slots.car_at(self.state, slot.id)
         if session.id not in self.state.sessions:
             self._admit(session)
         elif slot.phase != session.phase and self.planner.site.spec.wrong_phase == "refuse":
@@ -44,13 +45,16 @@ class Parking:
         state = self.state
         if slot.id in state.outages:
             raise Conflict("slot", f"{slot.id!r} is out of service")
-        there = places.car_at(state, slot.id)
+        there = free_slots.car_at(state, slot.id)
         if there and there.has_started and (another_car or ownership.names_another(there, holder)):
             self.close(there, "ended")
             there = None
         if there is None:
-            own, held = ownership.request_of(state, holder, at), places.session_at(state, slot.id)
-            if held and (ownership.names_another(held, holder) or not places.is_due(held, at)):
+            own, held = (
+                ownership.request_of(state, holder, at),
+                free_slots.session_at(state, slot.id),
+            )
+            if held and (ownership.names_another(held, holder) or not free_slots.is_due(held, at)):
                 held = None
             there = own or held or self._unclaimed(new_id, slot)
             ownership.drop_charge(there)
@@ -83,7 +87,7 @@ class Parking:
 
     def close(self, session: Session, outcome: SessionState, at: float | None = None) -> Session:
         del self.state.sessions[session.id]
-        accounting.set_setpoint(session, 0.0, self.state.now)
+        site_totals.set_setpoint(session, 0.0, self.state.now)
         session.state, session.ended_at = outcome, at or self.state.now
         session.hold_until = session.compliance = session.expectation = session.sample = None
         session.awaiting_start = session.charger_offline = False
@@ -93,14 +97,17 @@ class Parking:
     def move_holders(self, lost: Slot) -> None:
         """Finds other places for the drivers who were sent to a slot that is no longer free."""
         site, state = self.planner.site, self.state
-        car, is_out = places.car_at(state, lost.id), lost.id in state.outages
+        car, is_out = free_slots.car_at(state, lost.id), lost.id in state.outages
         for holder in [s for s in state.sessions.values() if s.slot == lost.id and s is not car]:
-            stay = places.stay_of(site, holder, state.now)
-            if not (is_out or (car and places.overlap(stay, places.stay_of(site, car, state.now)))):
+            stay = free_slots.stay_of(site, holder, state.now)
+            if not (
+                is_out
+                or (car and free_slots.overlap(stay, free_slots.stay_of(site, car, state.now)))
+            ):
                 continue
-            free = places.unheld_slots(site, state, stay)
+            free = free_slots.unheld_slots(site, state, stay)
             if same_phase := [slot for slot in free if slot.phase == lost.phase]:
-                holder.slot = min(same_phase, key=lambda slot: places.likeness(slot, lost)).id
+                holder.slot = min(same_phase, key=lambda slot: free_slots.likeness(slot, lost)).id
             elif free:
                 del state.sessions[holder.id]
                 holder.slot = ""
@@ -125,7 +132,7 @@ class Parking:
             raise Conflict("slot", f"this car is already plugged in at {session.slot!r}, {why}")
         if slot.id in self.state.outages:
             raise Conflict("slot", f"{slot.id!r} is out of service")
-        other = places.car_at(self.state, slot.id)
+        other = free_slots.car_at(self.state, slot.id)
         if other and not ownership.may_claim(session, other, now):
             raise Conflict("slot", f"{slot.id!r} is occupied")
 
@@ -143,7 +150,7 @@ class Parking:
         """What a charger has told of stays in its slot. An estimate goes along with the driver."""
         site, state = self.planner.site, self.state
         if not (session.has_started or takes_another_charge):
-            accounting.set_setpoint(session, 0.0, state.now)
+            site_totals.set_setpoint(session, 0.0, state.now)
             return
         if not session.has_started:
             self.books.restart_count(session, state.now, keep_estimate=False)
@@ -166,7 +173,7 @@ class Parking:
 
     def _occupy(self, session: Session, slot: Slot) -> None:
         """With the charge that is there, if any. Whoever had that has lost it."""
-        state, other = self.state, places.car_at(self.state, slot.id)
+        state, other = self.state, free_slots.car_at(self.state, slot.id)
         if session.slot and slot.phase != session.phase:
             session.reason = "The driver chose another phase."
         if session.plugged_at is not None:

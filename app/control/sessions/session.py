@@ -6,13 +6,13 @@ Times are seconds since the Unix epoch.
 from dataclasses import dataclass
 from typing import Literal
 
-from app.control.beliefs.conductors import Conductors
-from app.control.beliefs.expectation import Expectation
-from app.control.beliefs.meter import Meter, Reading
-from app.control.beliefs.minimum import Minimum
-from app.control.beliefs.overdraw import Compliance, Overdraw
-from app.control.beliefs.uptake import Pause, Uptake
-from app.control.offers import Offers
+from app.control.estimation.conductors import Conductors
+from app.control.estimation.meter import Meter, Reading
+from app.control.estimation.minimum import Minimum
+from app.control.estimation.offers import Offers
+from app.control.estimation.overdraw import Compliance, Overdraw
+from app.control.estimation.uptake import Pause, Uptake
+from app.control.forecasts.expectation import Expectation
 from app.site.spec import MAX_ENERGY_KWH, Phase
 
 SessionState = Literal["assigned", "plugged", "ended", "expired"]
@@ -21,7 +21,7 @@ MET_WITHIN_KWH = 0.0005
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class MeasuredDraw:
     """A car's last measured draw, on each conductor."""
 
     at: float
@@ -68,7 +68,7 @@ class Charge:
     meter: Meter | None = None
     uptake: Uptake | None = None
     compliance: Compliance | None = None
-    sample: Sample | None = None
+    sample: MeasuredDraw | None = None
     conductors: Conductors | None = None
     minimum: Minimum | None = None
 

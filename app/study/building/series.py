@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.control.events import Measurement
-from app.control.prices import mean_prices
+from app.control.ledger.prices import mean_prices
 from app.planning.problem import Floats
 from app.site.model import Site
 

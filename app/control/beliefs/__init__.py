@@ -1,1 +1,0 @@
-"""What we take to be true of each car and its meter. Pure functions over small records."""

@@ -1,0 +1,1 @@
+"""The service's time, and what a site does when that leaps."""

@@ -1,0 +1,1 @@
+"""From the plan to the setpoints that are in force now."""

@@ -1,0 +1,1 @@
+"""What a settled state means for people. Nothing here changes it."""

@@ -1,1 +1,0 @@
-"""Why a car gets less than it could take, read from a settled state. Nothing here plans."""

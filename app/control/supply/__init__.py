@@ -1,0 +1,1 @@
+"""What the lines may carry, and which connector hangs where."""

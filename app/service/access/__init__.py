@@ -1,0 +1,1 @@
+"""Keys and passwords: who may call, and which charger may connect."""

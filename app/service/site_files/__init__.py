@@ -1,0 +1,1 @@
+"""Putting a new or changed site file in force."""
