@@ -24,11 +24,29 @@ class NoAnswer(psycopg.OperationalError):
 
 @asynccontextmanager
 async def connected(database: Database) -> AsyncIterator[AsyncConnection]:
-    connection = await psycopg.AsyncConnection.connect(autocommit=True, **database.settings)
+    connection = await _connect(database)
     try:
         yield connection
     finally:
         await connection.close()
+
+
+async def _connect(database: Database) -> AsyncConnection:
+    """The driver's time-out also runs while this process is paused, so it may get another try."""
+    waited_s = 0
+    while True:
+        attempt = psycopg.AsyncConnection.connect(autocommit=True, **database.settings)
+        connecting = asyncio.create_task(attempt)
+        try:
+            while not connecting.done():
+                await asyncio.wait([connecting], timeout=1)
+                waited_s += 1
+            return connecting.result()
+        except psycopg.errors.ConnectionTimeout:
+            if waited_s >= _PATIENCE_S:
+                raise
+        finally:
+            connecting.cancel()
 
 
 async def execute(

@@ -4,6 +4,7 @@ import asyncio
 import json
 import socket
 import threading
+import time
 from contextlib import contextmanager
 
 import httpx
@@ -89,12 +90,20 @@ def served(service, rates=None, build=create_app):
         try:
             with Client(headers=bearer(OPERATOR_KEY), **options) as client:
                 client.app = app
-                ok(client.get("/readyz"))
+                _wait_until_ready(client)
                 yield client
         finally:
             app.state.streams.close()
             server.should_exit = True
             thread.join(60)
+
+
+def _wait_until_ready(client):
+    """On a busy machine the first connection to the database may have to be made again."""
+    deadline = time.monotonic() + 30
+    while (reply := client.get("/readyz")).status_code == 503 and time.monotonic() < deadline:
+        time.sleep(0.1)
+    ok(reply)
 
 
 def _parsed(lines):
