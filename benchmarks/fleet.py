@@ -23,9 +23,9 @@ import yaml
 from app.cli.serve import load_sites
 from app.control.events import Arrival
 from app.service.clock import RealClock
+from app.service.commands.sessions import open_session
 from app.service.service import Service
-from app.service.sessions import open_session
-from app.service.unit_of_work import Work
+from app.service.work import THE_SERVICE, Command, Work
 from app.store.embedded import embedded_postgres
 from app.study.example import example_text
 from app.webhooks import store_events
@@ -146,7 +146,11 @@ class Fleet:
         with closing(
             Service(self.url, load_sites([self.folder / "sites"]), RealClock(), store_events)
         ) as service:
-            return [car for site in self.site_ids for car in service.write(site, park_all).result]
+            return [
+                car
+                for site in self.site_ids
+                for car in service.write(site, Command("prepare", park_all), THE_SERVICE).result
+            ]
 
     async def capacity(self, drivers: Drivers) -> dict:
         """Whole visits as fast as four clients can send them, between two steps."""

@@ -24,9 +24,9 @@ from app.cli.storage import database_url_for
 from app.control.controller import Controller
 from app.control.events import Arrival
 from app.service.clock import ManualClock
+from app.service.commands.sessions import open_session
 from app.service.service import Service
-from app.service.sessions import open_session
-from app.service.unit_of_work import Work
+from app.service.work import THE_SERVICE, Command, Work
 from app.site.load import build_site
 from app.site.wiring import PHASES
 from app.webhooks import store_events
@@ -99,10 +99,10 @@ def measure(slots: int, arrivals: int, folder: Path) -> tuple[list[float], list[
             Service(url, [build_site(keys)], ManualClock(MONDAY_8AM + 3600), store_events)
         ) as service,
     ):
-        service.write("garage", partial(fill, dice=dice))
-        service.write("garage", empty)
+        service.write("garage", Command("prepare", partial(fill, dice=dice)), THE_SERVICE)
+        service.write("garage", Command("prepare", empty), THE_SERVICE)
         service.move_clock(MONDAY_8AM + 86_400)
-        service.write("garage", partial(fill, dice=dice))
+        service.write("garage", Command("prepare", partial(fill, dice=dice)), THE_SERVICE)
         parked = list(service.read("garage").state.sessions)
         planner_s: list[float] = []
 
@@ -110,7 +110,7 @@ def measure(slots: int, arrivals: int, folder: Path) -> tuple[list[float], list[
             copy = Controller(work.controller.planner, work.controller.state.copy())
             planner_s.extend(planner_seconds(copy, dice, arrivals))
 
-        service.write("garage", on_a_copy)
+        service.write("garage", Command("prepare", on_a_copy), THE_SERVICE)
 
     http_s = []
     command = [*COMMAND, "serve", "--site", "site.yaml", "--data-dir", "data", "--clock", "manual"]

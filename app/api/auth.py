@@ -11,6 +11,7 @@ from app.api import cookies
 from app.api.problems import Problem
 from app.service.access.keys import SessionToken
 from app.service.service import Service
+from app.service.work import Actor
 from app.site.model import Site
 
 Role = Literal["operator", "entry", "session", "charger", "public"]
@@ -24,6 +25,12 @@ class Caller:
     name: str | None = None
     site: str | None = None  # the one site that it is bound to
     session: str | None = None
+
+    @property
+    def actor(self) -> Actor:
+        if self.role == "session" or self.role == "public":
+            return Actor(self.role, self.id)
+        return Actor("key", self.id)
 
 
 async def identify(connection: HTTPConnection, secret: str) -> Caller:

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 
 from app.api.problems import Problem
 from app.control.errors import Barred, Conflict, GarageFull, NotFound, Refusal
+from app.service.commands.sessions import SessionClosed
 from app.service.site_files.site_editor import OtherVersion
 from app.service.write_queue import TooManyWrites
 from app.store.errors import Unavailable
@@ -45,6 +46,8 @@ def _problem(request: Request, error: Exception) -> Problem:
             return Problem(422, *first, others=others)
         case GarageFull():
             return Problem(409, error.field, error.cause, code="garage_full")
+        case SessionClosed():
+            return Problem(409, error.field, error.cause, code="session_closed")
         case Conflict():
             return Problem(409, error.field, error.cause)
         case OtherVersion():

@@ -23,7 +23,9 @@ from app.control.errors import Conflict, NotFound
 from app.service.access.keys import Role
 from app.service.clock import FastClock
 from app.service.service import Service
-from app.service.unit_of_work import Work
+from app.service.work import THE_SERVICE, Work
+from app.service.work import command as service_command
+from app.service.write_queue import SERVICE
 from app.site.errors import UserError
 from app.site.load import build_site
 from app.site.model import Site
@@ -77,7 +79,7 @@ def command(
         drivers = await _open_garage(service, site, clock, seed)
         async with AsyncExitStack() as stack:
             if chargers:
-                await service.submit(site.id, record_energy_so_far)
+                await service.submit(site.id, record_energy_so_far(), THE_SERVICE)
                 fleet = await stack.enter_async_context(Fleet(site, url, key, clock.now))
                 await drivers.use_chargers(fleet)
             shown = [stack.enter_context(_shown_key(service, role)) for role in _SHOWN_ROLES]
@@ -98,7 +100,7 @@ def _demo_site(name: str, speed: int) -> Site:
 
 async def _open_garage(service: Service, site: Site, clock: FastClock, seed: int) -> Traffic:
     """Plays one weekday at once, and stops on the morning of the next."""
-    await service.submit(site.id, _clear)
+    await service.submit(site.id, clear_demo(), THE_SERVICE)
     now = datetime.fromtimestamp(clock.now(), site.zone)
     day = now.date() + timedelta(days=now.hour > 3)  # an earlier run may have used today
     while day.weekday() > _THURSDAY:
@@ -114,11 +116,12 @@ async def _open_garage(service: Service, site: Site, clock: FastClock, seed: int
     return drivers
 
 
-def _clear(work: Work) -> None:
+@service_command(SERVICE)
+def clear_demo(work: Work) -> None:
     """Removes the cars and chargers that an earlier run left in the same database."""
     for name in work.controller.site.chargers:
         with suppress(NotFound, Conflict):
-            batches.forget(name, work)
+            batches.forget_charger(name).run(work)
     for session_id in list(work.controller.state.sessions):
         work.controller.end(session_id)
 

@@ -7,16 +7,18 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import count
+from typing import TypeVar
 
 from app.chargers.simulated.fleet import Fleet
 from app.control.errors import Conflict, NotFound
-from app.control.events import Arrival, MeterReading
+from app.control.events import Arrival, Measurement, MeterReading
 from app.control.sessions import free_slots
 from app.control.sessions.session import Session
 from app.service.clock import FastClock
+from app.service.commands.sessions import end_session, open_session, plug_in
 from app.service.service import Service
-from app.service.sessions import open_session
-from app.service.unit_of_work import Work
+from app.service.work import THE_SERVICE, Command, Work, catch_up, command
+from app.service.write_queue import SERVICE
 from app.study.building import Building, circuit_of
 from app.study.visits import Visit
 
@@ -28,6 +30,8 @@ _TICK_REAL_S = 0.5
 _METER_REAL_S = 5
 
 _Deed = Callable[[], Awaitable[None]]
+
+T = TypeVar("T")
 
 
 class Traffic:
@@ -57,7 +61,7 @@ class Traffic:
             self._clock.set(max(self._agenda[0][0], self._clock.now()))
             await self._do_next()
         self._clock.set(max(moment, self._clock.now()))
-        await self._service.submit(self._site.id, lambda _: None)
+        await self._write(catch_up())
 
     async def use_chargers(self, fleet: Fleet) -> None:
         """Cars plug in through `fleet` from now on, and those already parked move over to it."""
@@ -90,8 +94,7 @@ class Traffic:
     async def _read_meter(self, building: Building) -> None:
         now, site = self._clock.now(), self._site
         self._at((site.step_at(now) + 1) * site.step_s, partial(self._read_meter, building))
-        report = circuit_of(site), building.measured(site, now)
-        await self._service.submit(site.id, lambda work: work.controller.report_site_load(*report))
+        await self._write(report_building(building.measured(site, now)))
 
     async def _arrive(self, visit: Visit) -> None:
         self._expect_next()
@@ -103,14 +106,7 @@ class Traffic:
             max_a=visit.max_a,
             driver=f"member-{int(visit.arrival) % _MEMBERS + 1:03}",
         )
-
-        def ask(work: Work) -> Session | None:
-            controller = work.controller
-            has_room = len(free_slots.unheld_slots(self._site, controller.state)) > PLACES_LEFT
-            in_time = visit.departure > controller.state.now + _PARKING_S
-            return open_session(work, request).session if has_room and in_time else None
-
-        session, _ = await self._service.submit(self._site.id, ask)
+        session = await self._write(arrive_if_room(request, visit.departure))
         if session:
             self._at(visit.arrival + _PARKING_S, partial(self._park, session.id))
             self._at(visit.departure, partial(self._leave, session.id))
@@ -120,16 +116,14 @@ class Traffic:
         if session and self._fleet:
             await self._connect(self._fleet, session)
         elif session:
-            await self._service.submit(
-                self._site.id, lambda work: work.controller.plug_in(session_id, session.slot)
-            )
+            await self._write(plug_in(session_id, session.slot))
 
     async def _leave(self, session_id: str) -> None:
         session = (await self._open_sessions()).get(session_id)
         if session and self._fleet and self._on_chargers.pop(session.slot, None):
             await self._fleet.unplug(session.slot)
         else:
-            await self._service.submit(self._site.id, lambda work: work.controller.end(session_id))
+            await self._write(end_session(session_id))
 
     async def _match_chargers_to_sessions(self, fleet: Fleet) -> None:
         """Gives the chargers a car for each that plugged in over HTTP, and takes ended ones off."""
@@ -146,10 +140,27 @@ class Traffic:
         self._on_chargers[session.slot] = session.id
         await fleet.plug_in(session.slot, math.inf, session.max_kw, session.phases or 3)
 
+    async def _write(self, change: Command[T]) -> T:
+        return (await self._service.submit(self._site.id, change, THE_SERVICE)).result
+
     async def _open_sessions(self) -> dict[str, Session]:
         return (await self._service.snapshot(self._site.id)).state.sessions
 
 
+@command(SERVICE)
+def arrive_if_room(work: Work, request: Arrival, departure: float) -> Session | None:
+    site, state = work.controller.site, work.controller.state
+    has_room = len(free_slots.unheld_slots(site, state)) > PLACES_LEFT
+    in_time = departure > state.now + _PARKING_S
+    return open_session(work, request).session if has_room and in_time else None
+
+
+@command(SERVICE, routine=True)
+def report_building(work: Work, shown: Measurement) -> None:
+    work.controller.report_site_load(circuit_of(work.controller.site), shown)
+
+
+@command(SERVICE)
 def record_energy_so_far(work: Work) -> None:
     """Makes what each car has so far a reading, which a charger's meter then adds to."""
     cars = (s for s in work.controller.state.sessions.values() if s.state == "plugged")

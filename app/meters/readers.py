@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager, suppress
-from functools import partial
 
 from fastapi import APIRouter, FastAPI
 
@@ -13,7 +12,7 @@ from app.meters.follower import Follower, Report
 from app.meters.sources import values_of
 from app.meters.values import MeterFault, Values
 from app.service.service import Service
-from app.service.unit_of_work import Work
+from app.service.work import Actor, Work, command
 from app.service.write_queue import SITE_LOADS
 from app.site.wiring import Circuit
 from app.store.async_connection import FAILURES
@@ -138,13 +137,14 @@ async def _report(
         while heard:
             follower.take(site, state, heard.pop(0), now, service.clock.now())
         if report := follower.report(site, state, now, service.clock.now()):
-            await service.submit(site_id, partial(_tell, report), SITE_LOADS)
+            await service.submit(site_id, report_meter(report), Actor("meter", circuit.id))
             if report.fault:
                 about = _about((site_id, circuit.id)) | {"cause": f"the meter {report.fault}"}
                 log.warning("a meter is not believed", extra=about)
 
 
-def _tell(report: Report, work: Work) -> None:
+@command(SITE_LOADS, routine=True)
+def report_meter(work: Work, report: Report) -> None:
     if report.circuit in work.controller.site.circuits:
         report.tell(work.controller)
 

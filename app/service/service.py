@@ -1,7 +1,6 @@
 """One replica of the service: the sites that it serves, over one database."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
@@ -25,9 +24,10 @@ from app.service.site_files.site_editor import Edit, EditResult, SiteEditor
 from app.service.snapshot import Snapshot
 from app.service.step_timer import StepTimer
 from app.service.threads import Threads
-from app.service.unit_of_work import Work, Written
+from app.service.unit_of_work import Written, log_command
 from app.service.webhook_feed import StoreEvents
-from app.service.write_queue import SERVICE, Sender
+from app.service.work import THE_SERVICE, Actor, Command, catch_up
+from app.service.write_queue import Sender
 from app.site.errors import SiteFaults, UserError
 from app.site.model import Site
 from app.site.size import check_size, is_too_large
@@ -41,8 +41,6 @@ T = TypeVar("T")
 
 MAX_CLOCK_MOVE_DAYS = 62  # while a car wants energy, since every step on the way is run
 LAST_MOMENT = 32_503_680_000.0  # the year 3000
-
-log = logging.getLogger(__name__)
 
 
 class Service:
@@ -117,15 +115,17 @@ class Service:
 
     # Writes
 
-    def write(self, site_id: str, action: Callable[[Work], T]) -> Written[T]:
-        """Locks the site, brings it up to now, runs `action`, settles the plan and commits."""
-        return self._writers[self._known(site_id)].write(action)
+    def write(self, site_id: str, command: Command[T], actor: Actor) -> Written[T]:
+        """Locks the site, brings it up to now, runs the command, settles the plan and commits."""
+        return self._writers[self._known(site_id)].write(command, actor)
 
     async def submit(
-        self, site_id: str, action: Callable[[Work], T], sender: Sender = SERVICE
+        self, site_id: str, command: Command[T], actor: Actor, *, session: str | None = None
     ) -> Written[T]:
-        """`write`, in the sender's turn and off the event loop."""
-        write = partial(self._writers[self._known(site_id)].write, action, urgent=sender.urgent)
+        """`write`, in its turn and off the event loop. `session` is the one that it changes."""
+        sender = command.sender or Sender(actor.id, session=session)
+        writer = self._writers[self._known(site_id)]
+        write = partial(writer.write, command, actor, urgent=sender.urgent)
         return await self._threads.in_turn(site_id, sender, write)
 
     async def preview(self, site_id: str, action: Callable[[Controller], T], caller_id: str) -> T:
@@ -133,29 +133,36 @@ class Service:
         preview = partial(self._writers[self._known(site_id)].preview, action)
         return await self._threads.in_turn(site_id, Sender(f"previews of {caller_id}"), preview)
 
-    async def edit_site(self, edit: Edit, *, preview: bool = False) -> EditResult:
+    async def edit_site(self, edit: Edit, actor: Actor, *, preview: bool = False) -> EditResult:
         """Makes or changes a site that no file owns."""
         work = partial(self._editor.preview if preview else self._editor.apply, edit)
-        return await self._threads.in_turn(edit.site.id, Sender(f"edits of {edit.author}"), work)
+        result = await self._threads.in_turn(edit.site.id, Sender(f"edits of {actor.id}"), work)
+        if not preview:
+            log_command(edit.site.id, "edit_site", actor)
+        return result
 
     def move_clock(self, to: float) -> None:
         """Moves the manual clock, and runs every site's steps on the way."""
         self._store_clock(to)
         for site_id in self.sites:
-            self.write(site_id, _nothing)
+            self.write(site_id, catch_up(), THE_SERVICE)
 
     async def submit_clock(self, to: float) -> None:
         """`move_clock`, off the event loop."""
         await self.follow_sites()
         await self._threads.query(partial(self._store_clock, to))
-        await asyncio.gather(*(self.submit(site_id, _nothing) for site_id in self.sites))
+        await asyncio.gather(
+            *(self.submit(site_id, catch_up(), THE_SERVICE) for site_id in self.sites)
+        )
 
     async def confirm_clock(self) -> None:
         """Takes the machine's clock as right, and brings every site to its time."""
         if not isinstance(self.clock, RealClock):
             raise Conflict("clock", "only the real clock can be confirmed")
         await self._threads.query(partial(self.clock.confirm, self.database))
-        await asyncio.gather(*(self.submit(site_id, _nothing) for site_id in self.sites))
+        await asyncio.gather(
+            *(self.submit(site_id, catch_up(), THE_SERVICE) for site_id in self.sites)
+        )
 
     # Reads
 
@@ -257,8 +264,8 @@ class Service:
                 elif stored[site.id] != spec_of(site):
                     site_changes.change_site(connection, self._writers[site.id], site)
                     changed.append(site.id)
-        if changed:
-            log.info("site files have changed", extra={"fields": {"sites": changed}})
+        for site_id in changed:
+            log_command(site_id, "edit_site", Actor("site file"))
         self._served.follow()
         for site_id, writer in self._writers.items():
             writer.step()
@@ -286,7 +293,3 @@ def _check_size_of_file(site: Site, stored_spec: str | None) -> None:
             check_size(site, stored_site(site.id, stored_spec) if stored_spec else None)
         except SiteFaults as error:
             raise UserError(f"site {site.id!r}: {error}") from None
-
-
-def _nothing(_: Work) -> None:
-    """Bringing the site up to now is all that is wanted."""

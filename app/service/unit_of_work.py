@@ -1,9 +1,9 @@
 """The unit of work: one transaction that locks a site, changes its state and stores it."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from sqlalchemy import Connection
@@ -18,6 +18,7 @@ from app.service.snapshot import Snapshot, looks_the_same, same_state
 from app.service.stored_archive import StoredArchive
 from app.service.stored_history import StoredHistory
 from app.service.webhook_feed import StoreEvents, WebhookFeed
+from app.service.work import Actor, Command, Work
 from app.site.model import Site
 from app.store import (
     energy,
@@ -35,21 +36,11 @@ from app.store.revisions import Instant
 
 T = TypeVar("T")
 
-
-@dataclass
-class Work:
-    """What an action is given. If it raises, nothing is stored."""
-
-    controller: Controller  # already brought up to now
-    connection: Connection  # in the transaction that holds the site's lock
-    credentials: dict[str, sessions.Credentials] = field(default_factory=dict)  # of new sessions
-    # Set it to give the site a new version though its state is the same. Whoever follows the site,
-    # on any replica, then looks again: at the chargers' rows, for one.
-    wake_followers: bool = False
+log = logging.getLogger(__name__)
 
 
 class Written(NamedTuple, Generic[T]):
-    result: T  # what the action returned
+    result: T  # what the command returned
     snapshot: Snapshot  # as it was committed
 
 
@@ -72,7 +63,7 @@ class SiteWriter:
         self._tariffs = tariff_history.TariffHistory()
         self._planner_in_use = threading.Lock()  # a preview has no lock in the database
 
-    def write(self, action: Callable[[Work], T], *, urgent: bool = True) -> Written[T]:
+    def write(self, command: Command[T], actor: Actor, *, urgent: bool = True) -> Written[T]:
         with self._database.transaction() as connection:
             if not urgent:
                 sites.queue_for_lock(connection, self._cache.site_id)
@@ -80,10 +71,12 @@ class SiteWriter:
             assert before is not None
             with self._planner_in_use:
                 work = Work(self.controller_at_now(before, connection), connection)
-                result = action(work)
+                result = command.run(work)
                 after = self.store(before, work)
             locked_at = Instant.now()
         self._committed(before, after, work, locked_at)
+        if not command.routine:
+            log_command(after.site.id, command.name, actor)
         return Written(result, after)
 
     def step(self, *, wait: bool = False) -> bool:
@@ -191,3 +184,8 @@ class SiteWriter:
         if journal.steps and not self._clock.simulated:
             lag_s = self._clock.now() - (site.step_at(before.state.now) + 1) * site.step_s
         metrics.count_work(site.id, journal, lag_s)
+
+
+def log_command(site_id: str, name: str, actor: Actor) -> None:
+    """Once it is committed."""
+    log.info("command", extra={"fields": {"site": site_id, "command": name, "actor": str(actor)}})

@@ -14,11 +14,10 @@ from app.control.controller import Controller
 from app.control.events import Arrival
 from app.control.forecasts import rest_of_visit
 from app.control.sessions import admission
-from app.service import drivers as actions
 from app.service.access.keys import digest
+from app.service.commands import drivers as commands
 from app.service.service import Service
-from app.service.unit_of_work import Work
-from app.service.write_queue import Sender
+from app.service.work import Actor
 from app.store import drivers
 
 router = keyed_router("pages")
@@ -66,21 +65,16 @@ async def remember_phone(
     # A secret that we did not make is never taken, so nobody can plant one that they know.
     known = await _drivers_by_site(request, service)
     phone = (known and cookies.phone(request)) or secrets.token_urlsafe(24)
-
-    def remember(work: Work) -> None:
-        session = work.controller.state.sessions.get(caller.id)
-        if session and not session.driver and (own := actions.by_phone(work, phone, make=True)):
-            work.controller.identify(session.id, own)
-
-    await service.submit(caller.site or "", remember, Sender(caller.id, session=caller.id))
+    remember = commands.remember_phone(caller.id, phone)
+    await service.submit(caller.site or "", remember, caller.actor, session=caller.id)
     cookies.remember_phone(request, response, phone)
 
 
 @router.delete("/phone", status_code=204)
 async def forget_phone(request: Request, response: Response, service: ServiceDep) -> None:
-    forget = partial(actions.forget_phone, phone=cookies.phone(request) or "")
+    forget = commands.forget_phone(cookies.phone(request) or "")
     for site_id, driver_id in (await _drivers_by_site(request, service)).items():
-        await service.submit(site_id, forget, Sender(driver_id))
+        await service.submit(site_id, forget, Actor("phone", driver_id))
     cookies.remember_phone(request, response, None)
 
 

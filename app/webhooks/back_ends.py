@@ -2,7 +2,8 @@
 
 from app.api.answers.status import of_back_ends
 from app.service.service import Service
-from app.service.unit_of_work import Work
+from app.service.work import THE_SERVICE, Work, command
+from app.service.write_queue import SERVICE
 from app.store import upstream_messages, webhooks
 from app.webhooks.events import alert_key
 
@@ -24,9 +25,10 @@ class BackEndAlerts:
             behind = [tally for tally in tallies if tally.site == site.id]
             standing = set(map(alert_key, of_back_ends(site, behind)))
             if standing != self._seen.get(site.id):
-                await service.submit(site.id, _count_as_changed)
+                await service.submit(site.id, announce_alerts(), THE_SERVICE)
                 self._seen[site.id] = standing
 
 
-def _count_as_changed(work: Work) -> None:
+@command(SERVICE, routine=True)
+def announce_alerts(work: Work) -> None:
     work.wake_followers = True

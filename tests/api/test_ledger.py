@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.service import prices
+from app.service.commands import prices
 from tests.api.client import at, bearer, ok, refused
 from tests.sites import make_site, site_keys
 

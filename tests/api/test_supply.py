@@ -6,6 +6,7 @@ import pytest
 
 from app.control.plans.planner import Planner
 from tests.api.client import at, ok, refused
+from tests.service.helpers import write
 from tests.sites import make_site
 
 
@@ -128,7 +129,7 @@ def test_the_status_puts_the_least_served_cars_beside_the_total(api):
 def test_a_failed_solver_and_a_pinned_slot_are_warned_of(start_api, monkeypatch):
     api = start_api(make_site(line_a=40))
     service = api.app.state.service
-    service.write("test", lambda work: work.controller.pin_slots({"ca-1": 1.0}))
+    write(service, "test", lambda work: work.controller.pin_slots({"ca-1": 1.0}))
     strategy = type(Planner(service.read("test").site).strategy)
     monkeypatch.setattr(strategy, "schedule", lambda *_: 1 / 0)
     api.park("ab-1", energy_kwh=5)

@@ -17,6 +17,7 @@ from app.chargers.simulated.watch import worst_load
 from app.store import past_visits
 from tests.postgres import OPERATOR_KEY
 from tests.processes import PATIENCE_S, iso
+from tests.service.helpers import submit
 from tests.sites import TRUE_CLAIMS
 
 
@@ -193,7 +194,7 @@ async def serving(service, version):
             base_url=url, headers=headers, timeout=PATIENCE_S, trust_env=False, verify=False
         )
         bench = Bench(service, url, await stack.enter_async_context(http), version)
-        await service.submit(bench.site.id, _prove_claims_true)
+        await submit(service, bench.site.id, _prove_claims_true)
         try:
             yield bench
         finally:

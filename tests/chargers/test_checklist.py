@@ -3,6 +3,7 @@
 import pytest
 
 from tests.chargers.bench import until
+from tests.service.helpers import submit
 
 pytestmark = pytest.mark.anyio
 
@@ -107,7 +108,7 @@ async def test_a_meter_must_be_heard_and_show_no_wiring_mistake(start):
     def find_mistake(work):
         work.controller.state.miswired = {"ab-1": "bc"}
 
-    await bench.service.submit("test", find_mistake)
+    await submit(bench.service, "test", find_mistake)
     await bench.wait(3600)
     now = await items(bench)
     assert (now["meters"]["subjects"], now["wiring"]["subjects"]) == (["main"], ["ab-1"])

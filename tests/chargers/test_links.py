@@ -148,7 +148,7 @@ async def test_a_report_that_cannot_be_stored_is_left_with_the_charger(bench, mo
         raise Unavailable("the database is unavailable")
 
     with monkeypatch.context() as patch:
-        patch.setattr(batches, "process", down)
+        patch.setattr(batches, "take_reports", down)
         await a.plug_in()
         assert a.wire.socket.close_code == 1013
     await a.connect(bench.url)
@@ -158,14 +158,14 @@ async def test_a_report_that_cannot_be_stored_is_left_with_the_charger(bench, mo
 
 async def test_a_report_that_breaks_a_batch_costs_only_its_own_charger(bench, monkeypatch):
     a, b = await bench.charger("ab-1"), await bench.charger("bc-1")
-    process = batches.process
+    take_reports = batches.take_reports
 
-    def allergic(batch, work):
+    def allergic(batch):
         if any(name == "ab-1" for name, _, _ in batch.reports):
             raise ZeroDivisionError
-        return process(batch, work)
+        return take_reports(batch)
 
-    monkeypatch.setattr(batches, "process", allergic)
+    monkeypatch.setattr(batches, "take_reports", allergic)
     await asyncio.gather(a.send_status("Faulted"), b.send_status("Faulted"))
     assert (a.online, b.online) == (False, True)
     assert await bench.slot_state("bc-1") == "out_of_service"

@@ -8,6 +8,7 @@ import pytest
 from app.service.clock import ManualClock
 from app.service.service import Service
 from app.service.site_files.site_editor import Edit
+from app.service.work import THE_SERVICE
 from app.store import chargers
 from app.store.upstream_messages import Messages
 from app.webhooks import store_events
@@ -23,7 +24,7 @@ async def bench(database_url, version):
     clock = ManualClock(MONDAY_8AM)
     service = Service(database_url, [], clock, store_events, operator_key=OPERATOR_KEY)
     with closing(service):
-        await service.edit_site(Edit(make_site(line_a=32), "the test"))
+        await service.edit_site(Edit(make_site(line_a=32), "the test"), THE_SERVICE)
         async with serving(service, version) as bench:
             yield bench
 

@@ -7,7 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from app.cli import backup, restore
-from app.service.sessions import Retry, list_sessions
+from app.service.commands.sessions import Retry
+from app.service.sessions import list_sessions
 from app.site.errors import UserError
 from app.store.backups import metadata
 from tests.postgres import sql

@@ -6,7 +6,9 @@ from contextlib import AsyncExitStack
 
 from app.control.events import Arrival
 from app.service.clock import Clock
-from app.service.sessions import open_session
+from app.service.commands.sessions import open_session
+from app.service.work import THE_SERVICE, Command
+from app.service.write_queue import SERVICE
 from tests.sites import MONDAY_8AM
 
 HOUR = 3600
@@ -28,8 +30,17 @@ class SettableClock(Clock):
         controller.follow_clock(self.shows)
 
 
+def write(service, site, run):
+    """Any function of the work, as a command."""
+    return service.write(site, Command("test", run), THE_SERVICE)
+
+
+def submit(service, site, run, sender=SERVICE):
+    return service.submit(site, Command("test", run, sender), THE_SERVICE)
+
+
 def arrive(service, site="test", retry=None, **request):
-    return service.write(site, lambda work: open_session(work, Arrival(**request), retry)).result
+    return write(service, site, lambda work: open_session(work, Arrival(**request), retry)).result
 
 
 def park(service, slot, site="test", energy_kwh=20, duration_hours=8):
@@ -39,7 +50,7 @@ def park(service, slot, site="test", energy_kwh=20, duration_hours=8):
 
 def control(service, method, *arguments, site="test"):
     """Calls one of the controller's methods in a unit of work."""
-    return service.write(site, lambda work: getattr(work.controller, method)(*arguments)).result
+    return write(service, site, lambda work: getattr(work.controller, method)(*arguments)).result
 
 
 def while_running(scenario, *services):

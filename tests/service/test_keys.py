@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from app.control.errors import Invalid, NotFound
-from app.service.sessions import Retry
+from app.service.commands.sessions import Retry
 from app.store.backups import write_backup
 from tests.postgres import OPERATOR_KEY
 from tests.service.helpers import arrive, while_running

@@ -6,18 +6,13 @@ from sqlalchemy import text
 
 from app.control.errors import Invalid, NotFound
 from app.service.access.keys import SessionToken
-from app.service.sessions import (
-    Retry,
-    SessionFilter,
-    closed_session,
-    every_session,
-    find_session,
-    list_sessions,
-)
+from app.service.commands.sessions import Retry, closed_session
+from app.service.sessions import every_session, find_session, list_sessions
 from app.service.stored_history import StoredHistory
 from app.store import sessions
+from app.store.sessions import SessionFilter
 from tests.postgres import sql
-from tests.service.helpers import HOUR, arrive, control, park, until, while_running
+from tests.service.helpers import HOUR, arrive, control, park, until, while_running, write
 from tests.sites import MONDAY_8AM, make_site
 
 RETRY = Retry("a kiosk's key", "attempt-1")
@@ -74,7 +69,7 @@ def test_sessions_are_found_open_and_closed_on_their_own_site(make_service):
     for car, site in [(gone, "test"), (staying, "test"), ("nul\x00", None), ("\ud800", None)]:
         with pytest.raises(NotFound):
             asyncio.run(find_session(service, car, site))
-    assert service.write("test", lambda work: closed_session(work, gone)).result is None
+    assert write(service, "test", lambda work: closed_session(work, gone)).result is None
 
 
 def test_lists_are_filtered_and_paged_latest_first(make_service):

@@ -8,7 +8,16 @@ from prometheus_client import REGISTRY
 from app.control.state import Limit
 from app.service.clock import RealClock
 from app.service.sessions import find_session
-from tests.service.helpers import HOUR, SettableClock, arrive, control, park, until, while_running
+from tests.service.helpers import (
+    HOUR,
+    SettableClock,
+    arrive,
+    control,
+    park,
+    submit,
+    until,
+    while_running,
+)
 from tests.sites import MONDAY_8AM, make_site
 
 
@@ -37,7 +46,7 @@ def test_the_timer_acts_at_a_moment_that_a_caller_gave(make_service):
         work.controller.add_limit(Limit("brief", "main", now, now + 0.7, total_kw=0))
 
     async def scenario():
-        _, curtailed = await service.submit("test", curtail)
+        _, curtailed = await submit(service, "test", curtail)
         assert curtailed.state.sessions[car].setpoint_kw == 0
         await until(lambda: not service.read("test").state.limits)
 

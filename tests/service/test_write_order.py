@@ -10,7 +10,7 @@ from app.service import write_queue
 from app.service.write_queue import LIMITS, READINGS, SERVICE, Sender, TooManyWrites, WriteQueue
 from app.store.errors import Unavailable
 from tests.postgres import sql
-from tests.service.helpers import SettableClock, until, while_running
+from tests.service.helpers import SettableClock, submit, until, while_running
 
 ANN, BEN = Sender("ann", session="a"), Sender("ben", session="b")
 
@@ -64,21 +64,21 @@ def test_a_full_queue_costs_the_sender_who_filled_it(flood, other):
 def test_a_limit_passes_previews_and_drivers_on_every_replica(make_service, database_url):
     replicas, order, release = [make_service() for _ in range(3)], [], threading.Event()
 
-    def submit(replica, sender, action=lambda: None):
+    def send(replica, sender, action=lambda: None):
         def noted(work):
             order.append(sender)
             action()
 
-        return asyncio.ensure_future(replica.submit("test", noted, sender))
+        return asyncio.ensure_future(submit(replica, "test", noted, sender))
 
     async def scenario():
-        jobs = [submit(replicas[0], ANN, lambda: release.wait(100))]
+        jobs = [send(replicas[0], ANN, lambda: release.wait(100))]
         await until(lambda: order)
-        jobs += [submit(replica, BEN) for replica in replicas[1:] for _ in range(3)]
+        jobs += [send(replica, BEN) for replica in replicas[1:] for _ in range(3)]
         previews = [replicas[1].preview("test", order.append, "kiosk") for _ in range(3)]
         jobs += map(asyncio.ensure_future, previews)
         await until(lambda: lock_waits(database_url) == 2)
-        jobs.append(submit(replicas[1], LIMITS))
+        jobs.append(send(replicas[1], LIMITS))
         await until(lambda: lock_waits(database_url) == 3)
         release.set()
         await asyncio.gather(*jobs)

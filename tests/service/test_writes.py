@@ -9,11 +9,12 @@ from app.control.errors import Conflict, GarageFull, Invalid, NotFound
 from app.control.events import Arrival, MeterReading
 from app.service import write_queue
 from app.service.clock import FastClock, RealClock
-from app.service.sessions import find_session, open_session, phase_energy
+from app.service.commands.sessions import open_session
+from app.service.sessions import find_session, phase_energy
 from app.site.errors import UserError
 from app.store.errors import Unavailable
 from tests.postgres import sql
-from tests.service.helpers import HOUR, arrive, control, park, until, while_running
+from tests.service.helpers import HOUR, arrive, control, park, submit, until, while_running, write
 from tests.sites import MONDAY_8AM, make_site
 
 
@@ -38,7 +39,7 @@ def test_an_action_that_raises_stores_nothing(make_service, database_url):
         work.controller.end("nobody")
 
     with pytest.raises(NotFound):
-        service.write("test", action)
+        write(service, "test", action)
 
     assert service.read("test") is before
     assert not before.state.sessions
@@ -52,7 +53,7 @@ def test_a_state_that_could_not_be_read_back_is_not_stored(make_service):
         work.controller.state.peak_kw["2026-01"] = float("nan")
 
     with pytest.raises(ValueError, match="peak_kw"):
-        service.write("test", action)
+        write(service, "test", action)
     assert make_service().read("test").state.peak_kw == {}
 
 
@@ -61,7 +62,7 @@ def test_only_a_change_of_the_schedule_bumps_the_version(make_service):
     car = park(service, "ab-1")
     parked = service.read("test")
 
-    assert service.write("test", lambda work: None).snapshot.revision == parked.revision
+    assert write(service, "test", lambda work: None).snapshot.revision == parked.revision
     service.move_clock(MONDAY_8AM + 60)
     control(service, "record_readings", [MeterReading(car, 0.111)])
     within_the_step = service.read("test")
@@ -163,14 +164,14 @@ def test_a_slow_solve_holds_up_neither_reads_nor_other_sites(make_service, monke
         finish.wait(100)
 
     async def scenario():
-        writes = [asyncio.ensure_future(service.submit("test", slow))]
+        writes = [asyncio.ensure_future(submit(service, "test", slow))]
         await until(begun.is_set)
-        writes += [asyncio.ensure_future(service.submit("test", slow)) for _ in range(40)]
+        writes += [asyncio.ensure_future(submit(service, "test", slow)) for _ in range(40)]
 
-        await service.submit("other", lambda work: open_session(work, Arrival()))
+        await submit(service, "other", lambda work: open_session(work, Arrival()))
         assert not (await service.snapshot("test")).state.sessions
         with pytest.raises(Unavailable, match="waiting"):
-            await service.submit("test", slow)
+            await submit(service, "test", slow)
         assert not any(write.done() for write in writes)
         finish.set()
         await asyncio.gather(*writes)

@@ -17,7 +17,7 @@ from app.store import backups, chargers, sites, webhook_deliveries, webhooks
 from app.store.database import Database
 from tests.api.client import ok
 from tests.api.conftest import start_api  # noqa: F401  (a fixture)
-from tests.service.helpers import HOUR, arrive, control, park, until, while_running
+from tests.service.helpers import HOUR, arrive, control, park, until, while_running, write
 from tests.sites import make_site
 
 DAY, YEAR = 24 * HOUR, 365 * 24 * HOUR
@@ -71,7 +71,7 @@ class Machine:
 
     def state(self):
         self.service.clock.look(self.service.database)
-        return self.service.write("test", lambda work: None).snapshot.state
+        return write(self.service, "test", lambda work: None).snapshot.state
 
     def session(self, session_id):
         return asyncio.run(find_session(self.service, session_id)).session
@@ -188,7 +188,7 @@ def test_two_replicas_take_a_step_of_the_clock_once(machine, error_s):
     other, car = machine.replica(), park(machine.service, "ab-1")
     for error_now_s in (error_s, 0, -error_s, 0):
         machine.set_clock(error_now_s)
-        state = other.write("test", lambda work: None).snapshot.state
+        state = write(other, "test", lambda work: None).snapshot.state
         assert state.now == about(machine.now() + max(error_now_s, 0))
         assert len(state.leaps) == (error_now_s > 0)
     assert state.sessions[car].delivered_kwh < 0.2

@@ -14,8 +14,8 @@ from app.control.events import Measurement, MeterReading
 from app.control.state import Limit, PriceSpan
 from app.service.access.keys import Key, digest
 from app.service.clock import ManualClock
+from app.service.commands.sessions import Retry
 from app.service.service import Service
-from app.service.sessions import Retry
 from app.store import chargers, keys
 from app.store.backups import write_backup
 from app.store.embedded import embedded_postgres

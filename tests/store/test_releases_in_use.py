@@ -12,12 +12,13 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from app.service.drivers import put
+from app.service.commands.drivers import put_driver
 from app.store import drivers, schema
 from app.store.backups import restore_backup
 from app.store.database import Database
 from app.store.postgres_programs import programs_for
 from tests.postgres import sql
+from tests.service.helpers import write
 from tests.store.by_hand import initdb, started
 from tests.store.release_in_use import FOLDER, minute
 from tests.store.test_releases import holds
@@ -125,7 +126,7 @@ def test_two_spellings_of_a_card_that_two_drivers_hold_stay_theirs(make_database
     with closing(Database(url)) as database, (FOLDER / "db8b029.backup").open("rb") as file:
         restore_backup(database, file)
     service = make_service(url=url)
-    service.write("homes", lambda work: put(work, "flat-3", "Renamed", ["deadbeef"], False, False))
+    write(service, "homes", put_driver("flat-3", "Renamed", ["deadbeef"], False, False).run)
     with service.database.reading() as connection:
         cards = ("de-ad-be-ef", "DEADBEEF", "DE:AD:BE:EF", "1a2b3c4d")
         holders = [drivers.by_card(connection, "homes", card) for card in cards]

@@ -11,11 +11,8 @@ from app.api.fields import Answer, Text, Time, stamp
 from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
 from app.control.forecasts.history import PastVisit
-from app.control.sessions.admission import CLOCK_SKEW_S
-from app.service import drivers as actions
-from app.service.unit_of_work import Work
-from app.service.write_queue import Sender
-from app.store import drivers, past_visits
+from app.service.commands import drivers as commands
+from app.store import drivers
 
 router = keyed_router("drivers")
 
@@ -97,10 +94,8 @@ async def put_driver(
 ) -> Driver:
     """Makes or replaces a driver. What was learned stays. 409 for another driver's card."""
     based_on = None if if_match is None else if_match.strip().removeprefix("W/").strip('"') or '""'
-    action = partial(
-        actions.put, driver_id=id, only_if_new=if_none_match == "*", based_on=based_on, **vars(body)
-    )
-    return _shown((await service.submit(site_id, action, Sender(caller.id))).result, response)
+    put = commands.put_driver(id, only_if_new=if_none_match == "*", based_on=based_on, **vars(body))
+    return _shown((await service.submit(site_id, put, caller.actor)).result, response)
 
 
 @router.delete("/drivers/{id:path}", status_code=204)
@@ -108,7 +103,7 @@ async def erase_driver(
     id: str, caller: Operator, site_id: OperatorSiteId, service: ServiceDep
 ) -> None:
     """Erases the name, the cards and all that was learned. Sessions stay, with no driver."""
-    await service.submit(site_id, partial(actions.erase, driver_id=id), Sender(caller.id))
+    await service.submit(site_id, commands.erase_driver(id), caller.actor)
 
 
 @router.get("/unknown-cards")
@@ -127,8 +122,8 @@ async def give_card(
     caller: Operator, site_id: OperatorSiteId, service: ServiceDep, body: bodies.CardForDriver
 ) -> Driver:
     """Adds one card to a driver's. An id that is new makes a driver."""
-    action = partial(actions.give_cards, driver_id=body.driver, cards=[body.card])
-    return _shown((await service.submit(site_id, action, Sender(caller.id))).result)
+    give = commands.give_cards(body.driver, [body.card])
+    return _shown((await service.submit(site_id, give, caller.actor)).result)
 
 
 @router.post("/history")
@@ -137,21 +132,12 @@ async def add_history(
 ) -> Imported:
     """Past visits to learn from, all or none. They are in no list of sessions, and on no bill."""
     visits = [PastVisit(**vars(visit)) for visit in body.sessions]
-
-    def add(work: Work) -> int:
-        now = work.controller.state.now
-        for index, visit in enumerate(visits):
-            if not visit.arrival < visit.departure <= now + CLOCK_SKEW_S:
-                cause = "must be later than the arrival, and have passed"
-                raise Problem(422, f"sessions.{index}.departure", cause)
-        return past_visits.add(work.connection, site_id, visits, now)
-
-    added, _ = await service.submit(site_id, add, Sender(caller.id))
+    added, _ = await service.submit(site_id, commands.add_history(visits), caller.actor)
     return Imported(added=added, already_known=len(visits) - added)
 
 
 def _shown(driver: drivers.Driver, response: Response | None = None) -> Driver:
-    etag = f'"{actions.version(driver)}"'
+    etag = f'"{commands.version(driver)}"'
     if response:
         response.headers["ETag"] = etag
     return Driver(**vars(driver) | {"seen_at": stamp(driver.seen_at)}, etag=etag)

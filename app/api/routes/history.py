@@ -17,9 +17,9 @@ from app.api.fields import Answer, Time, stamp
 from app.api.limits import MAX_POWER_HOURS
 from app.api.routing import keyed_router
 from app.control.state import QUARTER_S
-from app.service.sessions import Page, SessionFilter, every_session, list_sessions, phase_energy
+from app.service.sessions import Page, every_session, list_sessions, phase_energy
 from app.site.spec import Phase
-from app.store.sessions import amounts
+from app.store.sessions import SessionFilter, amounts
 
 router = keyed_router("history")
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 
 from app.api import bodies
 from app.api.auth import Operator, ServiceDep, SiteQuery, site_id_for
@@ -12,10 +11,9 @@ from app.api.routing import keyed_router
 from app.control.errors import Conflict, NotFound, Refusal
 from app.control.estimation.readings import check as check_reading
 from app.control.events import MeterReading
+from app.service.commands.sessions import record_readings
 from app.service.service import Service
 from app.service.sessions import Found, find_session
-from app.service.unit_of_work import Work
-from app.service.write_queue import READINGS
 
 router = keyed_router("sessions")
 
@@ -43,7 +41,7 @@ async def post_readings(
     closed: list[str] = []
     set_aside = 0
     for site_id, batch in (await _checked_by_site(service, readings, only_site)).items():
-        (over, impossible), _ = await service.submit(site_id, partial(_record, batch), READINGS)
+        (over, impossible), _ = await service.submit(site_id, record_readings(batch), caller.actor)
         closed, set_aside = closed + over, set_aside + impossible
     accepted = len(readings) - len(closed)
     return ReadingsTaken(
@@ -78,11 +76,3 @@ async def _find(service: Service, reading: MeterReading, only_site: str | None) 
         return await find_session(service, reading.session, only_site)
     except NotFound:
         raise NotFound("session", f"there is no session {reading.session!r}") from None
-
-
-def _record(readings: Sequence[MeterReading], work: Work) -> tuple[list[str], int]:
-    """Returns the session of each reading that came after its end, and the count set aside."""
-    controller = work.controller
-    controller.record_readings(readings)
-    over = [r.session for r in readings if r.session not in controller.state.sessions]
-    return over, controller.journal.readings_set_aside

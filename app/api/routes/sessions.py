@@ -1,7 +1,5 @@
 """A driver's visit: ask, arrive, plug in, change one's mind, leave."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Depends, Header, Query, Request, Response
@@ -24,20 +22,15 @@ from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
 from app.control.controller import Controller
 from app.control.explain.suggestions import suggest
-from app.control.sessions import slot_names
 from app.control.sessions.session import Session
-from app.service import drivers
+from app.service.commands import sessions as commands
+from app.service.commands.sessions import Retry
 from app.service.service import Service
 from app.service.sessions import (
-    Opened,
-    Retry,
-    closed_session,
     find_session,
     ledger_of,
-    open_session,
 )
-from app.service.unit_of_work import Work
-from app.service.write_queue import Sender
+from app.service.work import Command
 
 router = keyed_router("sessions")
 
@@ -100,14 +93,8 @@ async def arrive(
         raise Problem(403, "driver", "only a caller with a key may say who the driver is")
     retry = _retry(caller, idempotency_key)
     phone = cookies.phone(request) if caller.role == "public" else None
-
-    def open_for_caller(work: Work) -> Opened:
-        driver = drivers.by_phone(work, phone, make=False) if phone else arrival.driver
-        # A retry that spells the slot otherwise is the same request.
-        slot = arrival.slot and slot_names.spelling(work.controller.site, arrival.slot)
-        return open_session(work, replace(arrival, driver=driver, slot=slot), retry)
-
-    opened, snapshot = await service.submit(site_id, open_for_caller, Sender(caller.id))
+    asked = commands.arrive(arrival, retry, phone)
+    opened, snapshot = await service.submit(site_id, asked, caller.actor)
     response.headers["Location"] = f"/sessions/{opened.session.id}"
     session = answers.session(snapshot, opened.session, role=caller.role)
     return answers.SessionWithToken(**vars(session), token=opened.token)
@@ -152,7 +139,7 @@ async def plug_in(
     The answer is 409 when the slot is taken, its phase is refused, or the car is known to be at
     another.
     """
-    return await _act(service, caller, id, lambda work: _open(work, id).plug_in(id, body.slot))
+    return await _act(service, caller, id, commands.plug_in(id, body.slot))
 
 
 @router.patch("/sessions/{id}", responses=documented(409))
@@ -164,41 +151,21 @@ async def change_session(
         if getattr(body, name) is not None and caller.role != "operator":
             raise Problem(403, name, "only an operator may set it")
     terms = {name: x for name, x in vars(body).items() if x is not None and name != "driver"}
-
-    def change(work: Work) -> Session:
-        if body.driver is not None:
-            moved = drivers.move_charge(work, id, body.driver)
-            if not terms:
-                return moved
-        return _open(work, id).change(id, **terms)
-
-    return await _act(service, caller, id, change)
+    return await _act(service, caller, id, commands.change_session(id, body.driver, **terms))
 
 
 @router.post("/sessions/{id}/end")
 async def end_session(id: str, caller: SessionHolder, service: ServiceDep) -> answers.Session:
     """Frees the place and the power. A session that is already over is answered as it is."""
-    return await _act(
-        service, caller, id, lambda work: closed_session(work, id) or _open(work, id).end(id)
-    )
-
-
-def _open(work: Work, session_id: str) -> Controller:
-    """The controller, for a session that is still open."""
-    if session_id in work.controller.state.sessions:
-        return work.controller
-    if (session := closed_session(work, session_id)) is None:
-        raise Problem(404, "id", "there is no such session")
-    cause = f"the session has {session.state}; start a new one"
-    raise Problem(409, "state", cause, code="session_closed")
+    return await _act(service, caller, id, commands.end_session(id))
 
 
 async def _act(
-    service: Service, caller: Caller, session_id: str, action: Callable[[Work], Session]
+    service: Service, caller: Caller, session_id: str, change: Command[Session]
 ) -> answers.Session:
     found = await find_session(service, session_id, caller.site)
-    sender = Sender(caller.id, session=session_id)
-    session, snapshot = await service.submit(found.snapshot.site.id, action, sender)
+    site_id = found.snapshot.site.id
+    session, snapshot = await service.submit(site_id, change, caller.actor, session=session_id)
     return answers.session(snapshot, session, role=caller.role)
 
 

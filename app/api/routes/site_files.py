@@ -134,9 +134,9 @@ Stored = Annotated[tuple[Site, StoredFile], Depends(_stored)]
 
 
 @router.post("/sites/{id:path}/preview", **_TAKES_A_FILE)
-async def preview_site(edit: EditDep, service: ServiceDep) -> answers.SiteChange:
+async def preview_site(edit: EditDep, caller: Operator, service: ServiceDep) -> answers.SiteChange:
     """What `PUT /sites/{id}` would answer now. Nothing changes."""
-    outcome = await service.edit_site(edit, preview=True)
+    outcome = await service.edit_site(edit, caller.actor, preview=True)
     return await _off_the_loop(answers.site_change, edit.site, outcome)
 
 
@@ -175,9 +175,11 @@ async def get_site(stored: Stored, response: Response) -> answers.SiteFile:
     responses=_TAKES_A_FILE["responses"] | {201: {"model": answers.SiteChange}},
     openapi_extra=_TAKES_A_FILE["openapi_extra"],
 )
-async def put_site(edit: EditDep, service: ServiceDep, response: Response) -> answers.SiteChange:
+async def put_site(
+    edit: EditDep, caller: Operator, service: ServiceDep, response: Response
+) -> answers.SiteChange:
     """Makes or changes a site on every replica, with no restart."""
-    outcome = await service.edit_site(edit)
+    outcome = await service.edit_site(edit, caller.actor)
     response.status_code = 200 if outcome.old else 201
     response.headers["ETag"] = f'"{outcome.version}"'
     return await _off_the_loop(answers.site_change, edit.site, outcome)

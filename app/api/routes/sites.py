@@ -7,9 +7,9 @@ from fastapi import Request, Response
 
 from app.api import bodies
 from app.api.answers import sites, status
-from app.api.auth import EntrySiteId, OperatorSiteId, Person, ServiceDep
+from app.api.auth import EntrySiteId, Operator, OperatorSiteId, Person, ServiceDep
 from app.api.routing import keyed_router
-from app.service.write_queue import LIMITS
+from app.service.commands.supply import set_outage
 from app.store import upstream_messages
 
 router = keyed_router("sites")
@@ -37,13 +37,11 @@ async def get_slots(request: Request, site_id: EntrySiteId, service: ServiceDep)
 
 @router.patch("/slots/{id:path}")
 async def change_slot(
-    id: str, site_id: OperatorSiteId, service: ServiceDep, body: bodies.SlotChange
+    id: str, caller: Operator, site_id: OperatorSiteId, service: ServiceDep, body: bodies.SlotChange
 ) -> sites.Slot:
     """Takes a slot out of service, or puts it back. A car in it gets no power meanwhile."""
     out = body.state == "out_of_service"
-    _, snapshot = await service.submit(
-        site_id, lambda work: work.controller.set_outage(id, out), LIMITS
-    )
+    _, snapshot = await service.submit(site_id, set_outage(id, out), caller.actor)
     return next(slot for slot in sites.slots(snapshot.site, snapshot.state).slots if slot.id == id)
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, Request
 from pydantic import ConfigDict, Field
 
-from app.api.auth import OperatorSite, ServiceDep
+from app.api.auth import Operator, OperatorSite, ServiceDep
 from app.api.bodies import WholeNumber
 from app.api.fields import Answer, Body, Text, Time, stamp
 from app.api.problems import Problem, documented
@@ -89,11 +89,12 @@ ChargerId = Annotated[str, Depends(_known)]
 
 @router.post("/chargers/{id:path}/commands", responses=documented(409))
 async def command_charger(
-    name: ChargerId, site: OperatorSite, service: ServiceDep, body: Command
+    name: ChargerId, caller: Operator, site: OperatorSite, service: ServiceDep, body: Command
 ) -> CommandOutcome:
     """Sends a command through whichever replica has the charger, and waits for its answer."""
-    ask = partial(batches.request, name, body.command, body.connector, body.card)
-    number, until = (await service.submit(site.id, ask)).result, time.monotonic() + _ANSWER_WITHIN_S
+    ask = batches.command_charger(name, body.command, body.connector, body.card)
+    number, _ = await service.submit(site.id, ask, caller.actor)
+    until = time.monotonic() + _ANSWER_WITHIN_S
     while time.monotonic() < until:
         await asyncio.sleep(_LOOK_EVERY_S)
         record = await service.query(partial(chargers.record_of, site_id=site.id, name=name))

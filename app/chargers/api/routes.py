@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from functools import partial
 from http import HTTPMethod
 
 from fastapi import APIRouter, FastAPI, HTTPException, Request, WebSocket
@@ -97,9 +96,11 @@ async def list_unknown_chargers(
 
 
 @router.delete("/chargers/{id:path}", status_code=204, responses=documented(409))
-async def forget_charger(id: str, site: OperatorSite, service: ServiceDep) -> None:
+async def forget_charger(
+    id: str, caller: Operator, site: OperatorSite, service: ServiceDep
+) -> None:
     """Forgets a charger that was removed for good, and frees the power that it had reserved."""
-    await service.submit(site.id, partial(batches.forget, id))
+    await service.submit(site.id, batches.forget_charger(id), caller.actor)
 
 
 def _visible(caller: Caller, site_id: str) -> list[str]:

@@ -9,7 +9,8 @@ from app.chargers.logic.steering import Steering
 from app.chargers.model.orders import CommandName, Order
 from app.chargers.model.reports import Connected, Metered, Report, Verdict
 from app.control.errors import Conflict, NotFound
-from app.service.unit_of_work import Work
+from app.service.work import Work, command
+from app.service.write_queue import SERVICE
 from app.store import chargers
 
 LEASE_S = 10.0
@@ -33,7 +34,8 @@ class BatchResult:
     verdicts: list[Verdict | None]  # one for each report
 
 
-def process(batch: Batch, work: Work) -> BatchResult:
+@command(SERVICE, routine=True)
+def take_reports(work: Work, batch: Batch) -> BatchResult:
     stored = StoredChargers(work)
     site_chargers = stored.chargers
     for name, (row, alive) in stored.rows.items():
@@ -61,7 +63,8 @@ def process(batch: Batch, work: Work) -> BatchResult:
     return BatchResult(by_link, dead, again_in_s, verdicts)
 
 
-def forget(name: str, work: Work) -> None:
+@command(SERVICE)
+def forget_charger(work: Work, name: str) -> None:
     """Frees the reserve of a charger that is gone, and leaves its slots to be driven over HTTP."""
     stored = StoredChargers(work)
     if name not in stored.rows:
@@ -74,15 +77,16 @@ def forget(name: str, work: Work) -> None:
     work.wake_followers = True
 
 
-def request(
-    name: str, command: CommandName, connector: int | None, card: str | None, work: Work
+@command(SERVICE)
+def command_charger(
+    work: Work, name: str, order: CommandName, connector: int | None, card: str | None
 ) -> int:
     """Leaves an operator's command for the replica that has the charger. Gives its number."""
     stored = StoredChargers(work)
     if name not in stored.rows or not stored.rows[name][1]:
         raise Conflict("id", "this charger is not connected")
     outlets = stored.chargers.outlets(name)
-    number = requests.add(outlets, command, connector, card, stored.chargers.real)
+    number = requests.add(outlets, order, connector, card, stored.chargers.real)
     stored.save({})
     work.wake_followers = True
     return number

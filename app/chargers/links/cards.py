@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from app.chargers.logic.access import Holder, is_card
 from app.chargers.ocpp import redaction
 from app.control.sessions.card_numbers import ERASED, card_key, json_pattern
-from app.service.unit_of_work import Work
+from app.service.work import Work
 from app.store import drivers
 
 

@@ -18,6 +18,7 @@ from app.chargers.model.reports import Report, Verdict
 from app.chargers.ocpp import redaction
 from app.chargers.upstream import metrics as upstream_metrics
 from app.service.service import Service
+from app.service.work import Actor
 from app.site.model import Site
 from app.site.spec import SiteSpec
 from app.store import charger_frames, chargers, upstream_messages
@@ -205,7 +206,9 @@ class _SiteLinks:
             [(link.name, link.token, report) for link, report, _ in batch],
         )
         try:
-            written = await self._service.submit(self._site_id, partial(batches.process, work))
+            written = await self._service.submit(
+                self._site_id, batches.take_reports(work), Actor("chargers")
+            )
         except Exception as error:
             await self._recover(batch, error)
             return _RETRY_S

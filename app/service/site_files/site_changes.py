@@ -16,7 +16,8 @@ from app.service.site_cache import spec_of
 from app.service.site_files import charger_changes
 from app.service.site_files.charger_changes import Moves
 from app.service.stored_archive import StoredArchive
-from app.service.unit_of_work import SiteWriter, Work
+from app.service.unit_of_work import SiteWriter
+from app.service.work import Work
 from app.site.errors import UserError
 from app.site.model import Site
 from app.store import chargers, site_states, site_versions, upstream_messages

@@ -13,7 +13,7 @@ from app.service.clock import Clock
 from app.service.served_sites import ServedSites
 from app.service.site_cache import spec_of, stored_site
 from app.service.site_files import charger_changes, site_changes, site_neighbours
-from app.service.unit_of_work import Work
+from app.service.work import Work
 from app.site.addresses import new_addresses
 from app.site.errors import Fault, UserError
 from app.site.model import Site

@@ -8,15 +8,16 @@ from app.control.ledger import prices
 from app.control.state import PriceSpan
 from app.service.service import Service
 from app.service.snapshot import Snapshot
-from app.service.unit_of_work import Work
+from app.service.work import Actor, Work, command
 from app.service.write_queue import Sender
 from app.store import sessions
 
 _DAY_S = 86_400
-_SENDER = Sender("prices")
 
 
-async def post(service: Service, site_id: str, spans: Sequence[PriceSpan]) -> Snapshot:
+async def post(
+    service: Service, site_id: str, spans: Sequence[PriceSpan], actor: Actor
+) -> Snapshot:
     """A failure may leave earlier days at their old prices. Posting again is harmless."""
     prices.check(spans)
     recent_from = await service.now() - prices.KEPT_IN_STATE_S
@@ -25,10 +26,10 @@ async def post(service: Service, site_id: str, spans: Sequence[PriceSpan]) -> Sn
     if older:
         first_at = await service.query(partial(sessions.first_arrival, site_id=site_id))
     recent = _within(spans, recent_from, float("inf")) if older else spans
-    _, snapshot = await service.submit(site_id, partial(_set, recent), _SENDER)
+    _, snapshot = await service.submit(site_id, set_prices(recent), actor)
     for since, until in _days(older, first_at or recent_from, recent_from):
         if part := _within(older, since, until):
-            _, snapshot = await service.submit(site_id, partial(_set, part), _SENDER)
+            _, snapshot = await service.submit(site_id, set_prices(part), actor)
     return snapshot
 
 
@@ -49,5 +50,6 @@ def _within(spans: Sequence[PriceSpan], since: float, until: float) -> list[Pric
     ]
 
 
-def _set(spans: Sequence[PriceSpan], work: Work) -> None:
+@command(Sender("prices"))
+def set_prices(work: Work, spans: Sequence[PriceSpan]) -> None:
     work.controller.set_prices(spans)

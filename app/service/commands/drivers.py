@@ -1,15 +1,17 @@
-"""Making, changing and erasing drivers. Each function is an action for `Service.write`."""
+"""Making, changing and erasing drivers."""
 
 import json
 import secrets
 from collections.abc import Sequence
 
 from app.control.errors import Barred, Conflict, Invalid, NotFound
+from app.control.forecasts.history import PastVisit
+from app.control.sessions.admission import CLOCK_SKEW_S
 from app.control.sessions.card_numbers import card_key
 from app.control.sessions.session import Session
 from app.service.access.keys import digest
 from app.service.site_files.site_editor import OtherVersion
-from app.service.unit_of_work import Work
+from app.service.work import Work, command
 from app.store import (
     back_end_cards,
     charger_frames,
@@ -23,7 +25,8 @@ from app.store import (
 from app.store.drivers import Driver
 
 
-def put(
+@command()
+def put_driver(
     work: Work,
     driver_id: str,
     name: str | None,
@@ -62,6 +65,7 @@ def move_charge(work: Work, session_id: str, driver_id: str) -> Session:
     return work.controller.move_to(session_id, driver_id)
 
 
+@command()
 def give_cards(work: Work, driver_id: str, cards: Sequence[str]) -> Driver:
     connection, site_id = work.connection, work.controller.site.id
     _check_free(work, driver_id, cards)
@@ -78,7 +82,8 @@ def admit(work: Work, driver_id: str) -> None:
         raise Barred("driver", "is blocked; ask the garage's operator")
 
 
-def erase(work: Work, driver_id: str) -> None:
+@command()
+def erase_driver(work: Work, driver_id: str) -> None:
     """Their sessions stay, with no driver."""
     connection, controller, site_id = work.connection, work.controller, work.controller.site.id
     cards = _found(work, driver_id).cards
@@ -102,6 +107,14 @@ def by_phone(work: Work, phone: str, *, make: bool) -> str | None:
     return driver_id
 
 
+@command()
+def remember_phone(work: Work, session_id: str, phone: str) -> None:
+    session = work.controller.state.sessions.get(session_id)
+    if session and not session.driver and (own := by_phone(work, phone, make=True)):
+        work.controller.identify(session.id, own)
+
+
+@command()
 def forget_phone(work: Work, phone: str) -> None:
     """Erases its driver, unless an operator has made more of them than a phone."""
     site_id = work.controller.site.id
@@ -111,7 +124,18 @@ def forget_phone(work: Work, phone: str) -> None:
     if found.name or found.cards or found.blocked:
         drivers.describe(work.connection, site_id, found.id, phone_hash=None)
     else:
-        erase(work, found.id)
+        erase_driver(found.id).run(work)
+
+
+@command()
+def add_history(work: Work, visits: Sequence[PastVisit]) -> int:
+    """Returns how many were new."""
+    now = work.controller.state.now
+    for index, visit in enumerate(visits):
+        if not visit.arrival < visit.departure <= now + CLOCK_SKEW_S:
+            cause = "must be later than the arrival, and have passed"
+            raise Invalid(f"sessions.{index}.departure", cause)
+    return past_visits.add(work.connection, work.controller.site.id, visits, now)
 
 
 def _check_free(work: Work, driver_id: str, cards: Sequence[str]) -> None:
