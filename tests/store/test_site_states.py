@@ -1,12 +1,12 @@
 """Limits and prices have rows of their own, which only a change of them touches."""
 
-from dataclasses import dataclass
+import json
+from pathlib import Path
 
-import pytest
+from pydantic import TypeAdapter
 
-from app.control.state import Limit, PriceSpan
+from app.control.state import Limit, PriceSpan, SiteState
 from app.store import limits, prices
-from app.store.json_layout import ListOf, Record
 from tests.postgres import sql
 from tests.service.helpers import HOUR, control, park
 from tests.sites import MONDAY_8AM, make_site
@@ -82,18 +82,10 @@ def test_a_change_writes_only_the_rows_that_differ(make_service, database_url):
     assert (len(before - after), len(after - before)) == (1, 2)
 
 
-@dataclass
-class Car:
-    rate_kw: float
-    phases: int = 3
-
-
-def test_a_field_is_renamed_or_added_with_no_change_to_what_is_stored():
-    layout = ListOf(Record(Car, "kw phases", fields={"kw": "rate_kw"}))
-    assert layout.dump([Car(7.4, 1)]) == [{"kw": 7.4, "phases": 1}]
-    assert Car(**layout.load([{"kw": 11, "dropped": True}])[0]) == Car(11, 3)
-
-
-def test_a_field_cannot_be_left_out_of_the_store_by_mistake():
-    with pytest.raises(TypeError, match=r"Car .* \['phases'\]"):
-        Record(Car, "rate_kw")
+def test_no_stored_key_is_renamed_or_dropped_unnoticed():
+    """A key leaves the list only once an upgrade carries its value over."""
+    listed = json.loads((Path(__file__).parent / "stored_keys.json").read_text())
+    schema = TypeAdapter(SiteState).json_schema()
+    kinds = schema["$defs"] | {"SiteState": schema}
+    keys = {name: " ".join(x["properties"]) for name, x in kinds.items() if "properties" in x}
+    assert keys == listed

@@ -13,7 +13,7 @@ from app.chargers.logic.faults import faults
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.model.state import Charger
 from app.control.supply import connectors
-from app.service.unit_of_work import Work
+from app.service.work import Work
 from app.store import chargers, sites, stranded_messages, upstream_messages
 
 _RECORD = TypeAdapter(Charger)
@@ -22,7 +22,7 @@ _ONLY_IN_0_1, _ONLY_IN_0009 = '"plain_default":', '"all_phases":'
 
 def encode(charger: Charger) -> str:
     """The keys are the fields' names. To rename or drop one, teach `decode` the old one."""
-    return _RECORD.dump_json(charger).decode()
+    return _RECORD.dump_json(charger, by_alias=True).decode()
 
 
 def decode(record: str) -> Charger:

@@ -7,7 +7,7 @@ and all other times are the service's.
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from pydantic import AliasChoices, Field
+from pydantic import Field
 
 from app.chargers.model import stepped
 from app.chargers.model.capabilities import Capabilities, Form, Setting
@@ -82,10 +82,8 @@ class Transaction:
     started_stamp: float | None  # None when the charger's clock was not set
     last_stamp: float | None
     lag_s: float = 0.0  # how far its first stamp lay behind our clock
-    # Replayed after the connector was reported free again. Older records have the second key.
-    already_over: Annotated[
-        bool, Field(validation_alias=AliasChoices("already_over", "bygone"))
-    ] = False
+    # Replayed after the connector was reported free again. The alias is its stored key.
+    already_over: Annotated[bool, Field(alias="bygone")] = False
     profile: Profile = field(default_factory=Profile)
     session: str | None = None
     plug: int | None = None
