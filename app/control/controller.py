@@ -16,7 +16,7 @@ from app.control.estimation import phases, readings
 from app.control.events import Arrival, Journal, Measurement, MeterReading
 from app.control.ledger import prices
 from app.control.ledger.books import Books
-from app.control.plans import demands
+from app.control.plans import demands, placing
 from app.control.plans.inputs import PlanInputs
 from app.control.plans.planner import Draft, Planner
 from app.control.sessions import admission, free_slots, ownership
@@ -133,7 +133,7 @@ class Controller:
             raise GarageFull
         for session in new:
             self.planner.expect(state, session)
-        draft = self.planner.place(state, self.journal, new, free)
+        draft = placing.place(self.planner, state, self.journal, new, free)
         state.sessions.update((session.id, session) for session in new)
         self._draft = (draft, PlanInputs.of(site, state)) if draft else None
         return new

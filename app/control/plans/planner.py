@@ -12,23 +12,20 @@ from app.control.estimation import phases
 from app.control.events import Journal, Solve
 from app.control.forecasts.arrivals import Forecaster
 from app.control.forecasts.building_load import BuildingForecaster, Forecast
-from app.control.forecasts.expectation import Expectation
 from app.control.forecasts.history import History, SitePast
 from app.control.forecasts.visits import VisitLearner
 from app.control.plans import demands, objectives, timeline
 from app.control.sessions.session import Session
 from app.control.state import CarPlan, Plan, SiteState
 from app.control.supply.line_limits import line_limits_kw, pinned_loads
-from app.planning.baselines import BASELINES
 from app.planning.problem import Cars, Floats, Ints, Problem
 from app.planning.safety import SafetyCheck, UnsafePlan
 from app.planning.simple import best_alone, shared_evenly
 from app.planning.strategies import check_wiring, make_strategy
-from app.planning.strategy import Arrivals, Option, Placement, Strategy
+from app.planning.strategy import Strategy
 from app.site.errors import UserError
-from app.site.model import Site, Slot
+from app.site.model import Site
 from app.site.spec import Phase
-from app.site.wiring import PHASES
 
 T = TypeVar("T")
 
@@ -78,18 +75,15 @@ class Planner:
         self._forecaster = Forecaster(site, self._past)
         self._learner = VisitLearner(site, history, self._past)
         self.building = BuildingForecaster(site, history)
-        self._seed = seed
+        self.seed = seed
         self._last_miswired: Planner | None = None
-        wired = {slot.phase for slot in site.slots.values()}
-        wired.update(PHASES if wired.intersection(PHASES) else ())
-        self._phases = [phase for phase in site.phases if phase in wired]
 
     def with_miswired(self, miswired: Mapping[str, Phase]) -> "Planner":
         """The planner of `site.with_miswired`."""
         if (site := self.site.with_miswired(miswired)) is self.site:
             return self
         if self._last_miswired is None or self._last_miswired.site is not site:
-            history, seed = self._history, self._seed
+            history, seed = self._history, self.seed
             self._last_miswired = Planner(site, strategy=self.strategy, history=history, seed=seed)
         return self._last_miswired
 
@@ -100,58 +94,9 @@ class Planner:
         self._past.catch_up(state.now)
         session.expectation = self._learner.expect(session)
 
-    def _later_cars(self, state: SiteState) -> Cars | None:
+    def later_cars(self, state: SiteState) -> Cars | None:
         self._past.catch_up(state.now)
         return self._forecaster.expected(state.now)
-
-    def place(
-        self, state: SiteState, journal: Journal, new: Sequence[Session], free: Sequence[Slot]
-    ) -> Draft | None:
-        """Gives one of the free slots to each new session, which is not in the state yet.
-
-        Returns the schedule that goes with the choice, if one was found on the way.
-        """
-        site, formulation = self.site, self.strategy.formulation
-        pools: dict[object, list[Slot]] = {}
-        # A charger that is out of reach may hold 0 A, so its slot is the last resort.
-        steerable = [slot for slot in free if slot.id not in state.pinned_kw]
-        for slot in steerable if len(steerable) >= len(new) else free:
-            kind = slot.phase, slot.circuit, slot.max_kw, slot.switching, slot.seen_as
-            pools.setdefault(kind, []).append(slot)
-        options = [self._option(pool[0], len(pool)) for pool in pools.values()]
-        present = demands.steerable(state)
-        likely = [_as_likely(session) for session in (*present, *new)]
-        cars = demands.as_cars(site, likely, state.now, "likely")
-        edges = timeline.BLOCKS[formulation.blocks](site, state, cars)
-        parked, arriving = cars.take(slice(len(present))), cars.take(slice(len(present), None))
-        building = self._building(state, edges)
-        problem = objectives.problem_by_time(site, state, parked, edges, formulation, building)
-        expected = self._later_cars(state)
-        arrivals = Arrivals(
-            problem, arriving, options, state.turn, self._seed, expected, len(self._phases)
-        )
-
-        placement, _ = _guarded(
-            journal,
-            "place",
-            lambda: _possible(self.strategy.place(arrivals), arrivals),
-            lambda: BASELINES["least-loaded"].place(arrivals),
-        )
-        for session, option in zip(new, placement.options, strict=True):
-            slot = list(pools.values())[option].pop(0)
-            session.phase, session.slot, session.reason = slot.phase, slot.id, placement.reason
-        state.turn += len(new)
-        unsure = any(session.expectation for session in likely)
-        if placement.kw is None or unsure or site.spec.objective == "cost":
-            return None
-        return Draft([*present, *new], edges, arrivals.placed(placement.options), placement.kw)
-
-    def _option(self, slot: Slot, free: int) -> Option:
-        """A car is placed as if it will take its current, and so offset an imbalance."""
-        counts = (3, 1, 2) if len(slot.phase) == 3 else (1,)
-        group, *fewer = (self.site.wiring.group(slot.load(n, offsets=True)) for n in counts)
-        phase = self._phases.index(slot.phase)
-        return Option(group, slot.max_kw, free, phase, slot.max_a, tuple(fewer))
 
     def plan(self, state: SiteState, journal: Journal, draft: Draft | None = None) -> Plan:
         """A new plan, from `draft` if that still covers just the sessions to plan."""
@@ -162,7 +107,7 @@ class Planner:
         cars = demands.as_cars(site, sessions, state.now, formulation.demands)
         if site.spec.objective != "cost" and not formulation.solves_when_all_fit:
             edges = timeline.full_rate_blocks(site, state, cars)
-            building = self._building(state, edges)
+            building = self.building_in(state, edges)
             problem = objectives.problem_by_time(site, state, cars, edges, formulation, building)
             if problem.fits(kw := best_alone(problem)):
                 return self._checked(state, Draft(sessions, edges, problem, kw), exact=True)
@@ -175,7 +120,7 @@ class Planner:
 
         def solved() -> Plan:
             by_price = site.spec.objective == "cost"
-            expected = self._later_cars(state) if by_price else None
+            expected = self.later_cars(state) if by_price else None
             kw = draft.kw if draft else self.strategy.schedule(problem, expected)
             return self._checked(state, Draft(sessions, edges, problem, kw))
 
@@ -186,7 +131,7 @@ class Planner:
             except UnsafePlan:  # no power always passes, and a write must never fail on its plan
                 return self._checked(state, Draft(sessions, edges, problem, 0 * kw))
 
-        plan, fault = _guarded(journal, "schedule", solved, simple)
+        plan, fault = guarded(journal, "schedule", solved, simple)
         lasts_s = 0.0 if fault else formulation.plan_lasts_s
         good_until = min(plan.good_until, max(state.now + lasts_s, plan.edges[1] * site.step_s))
         return replace(plan, good_until=good_until, fallback=fault)
@@ -198,7 +143,7 @@ class Planner:
         blocks = timeline.BLOCKS[formulation.blocks]
         if site.spec.objective != "cost":
             edges = blocks(site, state, cars)
-            building = self._building(state, edges)
+            building = self.building_in(state, edges)
             return edges, objectives.problem_by_time(
                 site, state, cars, edges, formulation, building
             )
@@ -206,12 +151,12 @@ class Planner:
         moments = objectives.turning_points(site, state, state.now + 3600 * cars.end_h.max())
         due_steps = np.round((state.now + 3600 * due_h[np.isfinite(due_h)]) / _DUE_GRAIN_S)
         edges = blocks(site, state, cars, [*moments, *(due_steps * _DUE_GRAIN_S).tolist()])
-        building = self._building(state, edges)
+        building = self.building_in(state, edges)
         problem = objectives.problem_by_price(site, state, cars, edges, formulation, building)
         problem = objectives.held_for_price(problem, [not s.departure_guessed for s in sessions])
         return edges, objectives.with_margins(problem, due_h, formulation)
 
-    def _building(self, state: SiteState, edges: Ints) -> Forecast | None:
+    def building_in(self, state: SiteState, edges: Ints) -> Forecast | None:
         """For each block."""
         if not state.site_loads:
             return None
@@ -222,7 +167,7 @@ class Planner:
         loads = [phases.load(site, session) for session in sessions]
         most_kw = np.array([phases.slot_range_kw(site, session)[1] for session in sessions])
         kw = draft.kw if exact else _tidied(draft.problem, draft.kw)
-        other_amps = building.amps if (building := self._building(state, edges)) else {}
+        other_amps = building.amps if (building := self.building_in(state, edges)) else {}
         limit_kw = line_limits_kw(site, state, edges, other_amps)
         kw = self.safety.passed(loads, most_kw, kw, limit_kw, pinned_loads(site, state))
         planned = draft.problem.cars
@@ -258,14 +203,6 @@ class Planner:
         )
 
 
-def _as_likely(session: Session) -> Session:
-    """For guidance, an unknown car is its driver's usual one, or else has one phase."""
-    usual = session.expectation or Expectation()
-    if session.phases_in_use or (session.slot and not phases.is_unknown(session)):
-        return session
-    return replace(session, phases_in_use=usual.phases or 1, max_a=session.max_a or usual.max_a)
-
-
 def _tidied(problem: Problem, kw: Floats) -> Floats:
     """A solver's rates with the noise snapped to their bounds, and none above a car's need."""
     if kw.shape != problem.hours.shape or not np.isfinite(kw).all():
@@ -277,14 +214,7 @@ def _tidied(problem: Problem, kw: Floats) -> Floats:
     return kw / np.maximum(surplus, 1)[:, None]
 
 
-def _possible(placement: Placement, arrivals: Arrivals) -> Placement:
-    taken = np.bincount(placement.options, minlength=len(arrivals.options))
-    if taken.sum() != len(arrivals.cars) or (taken > [o.free for o in arrivals.options]).any():
-        raise ValueError("the cars were not given one free slot each")
-    return placement
-
-
-def _guarded(
+def guarded(
     journal: Journal,
     kind: Literal["place", "schedule"],
     attempt: Callable[[], T],

@@ -8,6 +8,7 @@ from app.control.estimation import phases
 from app.control.events import Arrival, Journal
 from app.control.ledger import site_totals
 from app.control.ledger.books import Books
+from app.control.plans import placing
 from app.control.plans.planner import Planner
 from app.control.sessions import admission, free_slots, ownership
 from app.control.sessions.session import Session, SessionState
@@ -111,7 +112,7 @@ class Parking:
             elif free:
                 del state.sessions[holder.id]
                 holder.slot = ""
-                self.planner.place(state, self.journal, [holder], free)
+                placing.place(self.planner, state, self.journal, [holder], free)
                 state.sessions[holder.id] = holder
             elif is_out or holder.arrival <= state.now:  # until then, a place may come free
                 holder.reason = "The last free place was lost before this car plugged in."
