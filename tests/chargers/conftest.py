@@ -3,12 +3,13 @@ from contextlib import AsyncExitStack
 import pytest
 
 from app.chargers.logic import retries, steering
+from app.control.forecasts.history import RememberedHistory
 from tests import npm
 from tests.chargers.back_end import OCPP_RPC, BackEnd
 from tests.chargers.bench import serving
 from tests.chargers.direct import Garage
 from tests.chargers.scripted_back_end import ScriptedBackEnd
-from tests.sites import make_site
+from tests.sites import TRUE_CLAIMS, make_site
 
 
 @pytest.fixture
@@ -62,6 +63,20 @@ async def start(make_service, version, monkeypatch):
 @pytest.fixture
 async def bench(start):
     return await start()
+
+
+@pytest.fixture
+def make_garage(version):
+    """With no sockets, and drivers whose claims are believed. No line may end up overloaded."""
+    made = []
+
+    def make(**keys):
+        history = RememberedHistory(TRUE_CLAIMS)
+        made.append(Garage(version, history, **{"line_a": 32, "min_a": None} | keys))
+        return made[-1]
+
+    yield make
+    assert all(garage.worst_load() <= 1 + 1e-6 for garage in made)
 
 
 @pytest.fixture

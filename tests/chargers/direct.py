@@ -5,6 +5,7 @@ import json
 
 from ocpp.messages import CallError, CallResult, MessageType
 
+from app.chargers.api.answers import Stored, charger_answers
 from app.chargers.links import records
 from app.chargers.logic.faults import faults
 from app.chargers.logic.site_chargers import SiteChargers
@@ -70,6 +71,14 @@ class DirectWire:
         return frames.read_answer(self.version, order, answer)
 
 
+class DirectCharger(TestedCharger):
+    """Where a charger on a socket would wait, this one has its garage carry out what is due."""
+
+    async def reaches(self, amps, connector=1):
+        await self.wire.garage.settle()
+        assert amps - 0.11 < self.limit_a(connector) <= amps + 1e-9
+
+
 class Cards(dict):
     """Each card's `Holder`."""
 
@@ -83,9 +92,10 @@ class Cards(dict):
 
 
 class Garage:
-    def __init__(self, version, **keys):
+    def __init__(self, version, history=None, **keys):
         self.version, self.site = version, make_site(**{"line_a": 32.2, "min_a": 6} | keys)
-        self.controller = Controller(Planner(self.site), SiteState(MONDAY_8AM), Archive())
+        planner = Planner(self.site, history=history)
+        self.controller = Controller(planner, SiteState(MONDAY_8AM), Archive())
         self.state = self.controller.state
         self.chargers = SiteChargers(self.controller, {}, MONDAY_8AM, Cards())
         self.simulated = {}
@@ -98,7 +108,7 @@ class Garage:
 
     def add(self, name, version=None, **make):
         """A charger that has not connected yet."""
-        charger = TestedCharger(self.site, name, "", version or self.version, self.now)
+        charger = DirectCharger(self.site, name, "", version or self.version, self.now)
         charger.make, charger.meddle = Make(**make), lambda action, payload: None
         self.simulated[name] = charger
         return charger
@@ -121,6 +131,26 @@ class Garage:
         await charger.plug_in(energy_kwh, **car)
         await self.settle()
         return session
+
+    async def charging(self, name, amps=32, **make):
+        """A charger whose car has its own limit; its session is `.session`."""
+        charger = await self.charger(name, **make)
+        charger.session = await self.park(charger)
+        await charger.reaches(amps)
+        return charger
+
+    def arrive(self, **terms):
+        return self.controller.arrive(f"request {len(self.sessions())}", Arrival(**terms))
+
+    def sessions(self):
+        """Open and closed, the latest first."""
+        return [*self.controller.journal.closed, *self.state.sessions.values()][::-1]
+
+    def shown(self, name):
+        """The charger's first connector, as the API has it."""
+        stored = Stored(self.chargers.by_name, {}, {}, {})
+        listed = charger_answers(self, stored, self.now(), "/ocpp")
+        return next(charger for charger in listed if charger.id == name).connectors[0]
 
     async def settle(self, within_s=5):
         """Carries out every order, and the retries that fall due within so many real seconds."""
