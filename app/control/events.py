@@ -32,12 +32,13 @@ class MeterReading:
     session: str
     energy_kwh: float | None  # what the counter shows
     at: float | None = None
-    draw_kw: float | None = None  # measured at that instant
+    draw_kw: float | None = None  # the power that was measured at that instant
     # The limit that its charger held then, if one can say: amperes × the slot's `kw_per_amp`
     allowed_kw: float | None = None
     context: Literal["sample", "begin", "end"] = "sample"  # within a charger's transaction
     elapsed_s: float | None = None  # since that transaction began, by the charger's own clock
-    amps: Sequence[float] | None = None  # on the charger's L1, L2 and L3; they beat `draw_kw`
+    amps: Sequence[float] | None = None  # on the charger's L1, L2 and L3; they beat `current_a`
+    current_a: float | None = None  # the highest on any conductor; it beats `draw_kw`
 
 
 @dataclass(frozen=True)

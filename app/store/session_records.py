@@ -24,7 +24,7 @@ def upgrade_session(session: dict[str, Any]) -> None:
         start = [session["plugged_at"] or session["arrival"], 0.0]
         last = [reading["at"], reading["energy_kwh"]]
         session["meter"] = {"readings": [start, last], "start": start}
-        session["uptake"] = {"since": last}
+        session["uptake"] = {}
         if (appetite := session.get("appetite")) and appetite["max_kw"]:
             session["uptake"]["max_kw"] = appetite.get("next_kw") or appetite["max_kw"]
         elif appetite:

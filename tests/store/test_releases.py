@@ -62,9 +62,11 @@ def check_session(session, old):
         old.pop("driver", None),
         old.pop("driver_by_card", False),
     )
+    for belief, watch in (("uptake", "since"), ("compliance", "suspect_kwh")):
+        (old.get(belief) or {}).pop(watch, None)  # one stretch is watched, from `compliance.since`
     assert holds(plain(session), old)
     if reading:
-        assert session.meter.last == session.uptake.since == (reading["at"], reading["energy_kwh"])
+        assert session.meter.last == (reading["at"], reading["energy_kwh"])
     if appetite and appetite["max_kw"]:
         assert session.uptake.max_kw == (appetite.get("next_kw") or appetite["max_kw"])
     elif appetite:

@@ -6,12 +6,9 @@ from app.chargers.model.orders import Phasing
 from app.chargers.model.reports import Sample
 from app.chargers.model.state import Charger, Profile, Transaction
 from app.control.estimation import phases
+from app.control.estimation.physics import CLEARLY_MORE, FOLLOWS_WITHIN_S, NOISE_A
 from app.site.model import Slot
 from app.site.wiring import LINES
-
-_LETS_GO_S = 10  # a car has followed a limit of 0 A by then
-_NO_CURRENT_KW = 0.1
-_ONE_PHASE_POWER = (0.7, 1.25)  # as a share of the current times one phase's voltage
 
 
 def obstacle(charger: Charger, slot: Slot) -> str | None:
@@ -94,7 +91,7 @@ def amps_of(outlet: Outlet, sample: Sample) -> tuple[float, ...] | None:
     if sample.line_a or not (sample.current_a and sample.power_w):
         return sample.line_a
     share = sample.power_w / 1000 / (sample.current_a * slot.kw_per_amp / 3)
-    if _ONE_PHASE_POWER[0] <= share <= _ONE_PHASE_POWER[1]:
+    if 1 / CLEARLY_MORE <= share <= CLEARLY_MORE:  # its power is that of one phase
         return tuple(sample.current_a * (n == (transaction.conductor or 0)) for n in range(3))
     return None
 
@@ -108,5 +105,5 @@ def _has_stopped(outlet: Outlet, profile: Profile) -> bool:
     if profile.accepted is None or stepped.at(stepped.highest(*profile.candidates()), outlet.now):
         return False
     if draw.at > draw.lowered_at and draw.kw is not None:
-        return draw.kw < _NO_CURRENT_KW
-    return outlet.now >= draw.lowered_at + _LETS_GO_S
+        return draw.kw < NOISE_A * outlet.slot.kw_per_amp
+    return outlet.now >= draw.lowered_at + FOLLOWS_WITHIN_S

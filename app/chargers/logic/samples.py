@@ -1,7 +1,8 @@
-"""From samples to the controller's readings, and to a connector's measured draw."""
+"""From a charger's samples to facts for the controller, which alone judges them."""
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 from app.chargers.logic import clocks, phase_switching, watts
 from app.chargers.logic.outlet import Outlet, is_before
@@ -9,14 +10,9 @@ from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample
 from app.chargers.model.state import Transaction
 from app.control.errors import Refusal
-from app.control.estimation import phases
+from app.control.estimation import meter, observation, phases
+from app.control.estimation.physics import CLOCK_ERROR_S, FOLLOWS_WITHIN_S, MOST_OF_RATING
 from app.control.events import MeterReading
-
-_SHORTEST_MEAN_S = 50
-_FOLLOWS_S = 10  # a car has followed a new limit by then
-# A meter's error, and for power also a supply that is above its nominal voltage
-_SLACK_A, _SLACK_OF_CURRENT, _SLACK_OF_POWER = 0.5, 1.02, 1.1
-_MOST_BELIEVED = 2  # times a slot's rating
 
 
 def take(outlet: Outlet, report: Metered) -> None:
@@ -57,10 +53,10 @@ def follow_session(outlet: Outlet, transaction: Transaction) -> None:
     if (session := outlet.session()) is None:
         return
     _give_origin(outlet, transaction)
-    draw = outlet.connector.draw
+    draw, slot = outlet.connector.draw, outlet.slot
     drawing_kw = session.overdraw.drawing_kw / phases.share(session) if session.overdraw else 0
-    allowed_kw = stepped.at(outlet.connector.most_allowed(outlet.slot), outlet.now)
-    draw.excessive = drawing_kw > allowed_kw * _SLACK_OF_CURRENT
+    allowed_kw = stepped.at(outlet.connector.most_allowed(slot), outlet.now)
+    draw.excessive = observation.of_current(drawing_kw, slot.kw_per_amp).exceeds(allowed_kw)
     if draw.excessive:
         draw.kw = drawing_kw
 
@@ -79,17 +75,18 @@ def _take_one(outlet: Outlet, transaction: Transaction, sample: Sample, *, named
         transaction.last_stamp = sample.stamp
     # A clock's sample may be of another counter, and one that names no transaction often is.
     foreign = sample.context == "clock" and not named and transaction.has_own_samples
-    wh, mean = None if foreign else sample.energy_wh, None
+    wh, gain = None if foreign else sample.energy_wh, None
     if wh is not None:
         transaction.has_own_samples |= named and sample.context == "sample"
-        mean = _mean_kw(transaction, sample, wh)
+        gain = _gain(transaction, sample, wh)
         _note_register(transaction, sample)
-    measured = None
+    held_kw = None
     if sample.context in ("sample", "clock"):
-        measured = _measure(outlet, sample, _moment(outlet, transaction, sample), mean)
-    if wh is not None or measured:
-        _record(outlet, _reading(outlet, transaction, sample, wh, measured))
+        held_kw = _measure(outlet, sample, _moment(outlet, transaction, sample), gain)
+    if wh is not None or held_kw is not None:
+        _record(outlet, _reading(outlet, transaction, sample, wh, held_kw))
         phase_switching.follow(outlet, transaction)
+    follow_session(outlet, transaction)
 
 
 def _is_overtaken(transaction: Transaction, sample: Sample) -> bool:
@@ -110,49 +107,50 @@ def _note_register(transaction: Transaction, sample: Sample) -> None:
         transaction.last_wh, transaction.energy_stamp = sample.energy_wh, sample.stamp
 
 
-def _mean_kw(transaction: Transaction, sample: Sample, wh: float) -> tuple[float, float] | None:
-    """Since the sample before, and over how many seconds."""
+def _gain(transaction: Transaction, sample: Sample, wh: float) -> tuple[float, float] | None:
+    """The kWh since the sample before, and over how many seconds."""
     if not (sample.stamp and transaction.energy_stamp) or transaction.last_wh is None:
         return None
-    seconds, gain_wh = sample.stamp - transaction.energy_stamp, wh - transaction.last_wh
-    return (
-        (3.6 * gain_wh / seconds, seconds) if seconds >= _SHORTEST_MEAN_S and gain_wh >= 0 else None
-    )
+    kwh, seconds = (wh - transaction.last_wh) / 1000, sample.stamp - transaction.energy_stamp
+    return (kwh, seconds) if seconds >= CLOCK_ERROR_S and kwh >= 0 else None
 
 
 def _measure(
-    outlet: Outlet, sample: Sample, at: float, mean: tuple[float, float] | None
-) -> tuple[float, float] | None:
-    """Notes the draw. For one measured at an instant, gives it and the limit then, in kW."""
-    connector, draw, kw_per_amp = outlet.connector, outlet.connector.draw, outlet.slot.kw_per_amp
-    share = connector.share(outlet.slot)
-    most_kw, seconds, slack = _MOST_BELIEVED * outlet.slot.max_kw, 0.0, _SLACK_OF_POWER
-    if sample.current_a is not None:
-        kw, slack = kw_per_amp * sample.current_a, _SLACK_OF_CURRENT
-    elif sample.power_w is not None:
-        kw = sample.power_w / 1000 / share
-    elif mean and mean[0] <= most_kw:
-        kw, seconds = mean[0] / share, mean[1]
-    else:
+    outlet: Outlet, sample: Sample, at: float, gain: tuple[float, float] | None
+) -> float | None:
+    """Notes the draw. For one that was measured at an instant, gives the limit that held then."""
+    draw, slot, share = outlet.connector.draw, outlet.slot, outlet.connector.share(outlet.slot)
+    per_amp_kw, most_kw, seconds = slot.kw_per_amp * share, MOST_OF_RATING * slot.max_kw, 0.0
+    shown = observation.of_sample(sample.current_a, _power_kw(sample), per_amp_kw)
+    if shown is None and gain and 3600 * gain[0] <= most_kw * gain[1]:
+        kwh, seconds = gain
+        shown = observation.of_counter(kwh, meter.step_kwh([kwh]), seconds, per_amp_kw)
+    if shown is None or at < draw.at <= outlet.now:
         return None
-    if at < draw.at <= outlet.now:
-        return None
-    amps = phase_switching.amps_of(outlet, sample) or ()
-    offered = watts.offered_share(outlet, kw, phases.used_by(amps), at - seconds - _FOLLOWS_S)
-    allowed_kw = stepped.at(connector.most_allowed(outlet.slot), at - seconds)
-    if at - seconds < draw.lowered_at:
-        allowed_kw = max(allowed_kw, draw.earlier_limit_kw)
-    if outlet.charger.may_obey_others(connector):
-        allowed_kw = max(allowed_kw, outlet.slot.max_kw)
+    kw, used = (
+        shown.likely_kw / share,
+        phases.used_by(phase_switching.amps_of(outlet, sample) or ()),
+    )
+    offered = watts.offered_share(outlet, kw, used, at - seconds - FOLLOWS_WITHIN_S)
+    held_kw = _held_kw(outlet, at - seconds) * offered
     if at >= draw.lowered_at:
         draw.earlier_limit_kw = 0.0
-    draw.kw, draw.at = min(kw, most_kw), at
-    draw.excessive = kw > allowed_kw * slack + kw_per_amp * _SLACK_A
-    if seconds:
-        return None
-    if offered < 1:  # we withheld the power, so this says nothing of the car
-        return 0.0, 0.0
-    return draw.kw if draw.excessive else min(kw, allowed_kw), allowed_kw
+    draw.kw, draw.at, draw.excessive = min(kw, most_kw), at, shown.exceeds(held_kw * share)
+    return None if seconds else held_kw
+
+
+def _held_kw(outlet: Outlet, since: float) -> float:
+    """The highest limit that the connector may have held from then until its sample."""
+    connector, draw = outlet.connector, outlet.connector.draw
+    return max(
+        stepped.at(connector.most_allowed(outlet.slot), since),
+        draw.earlier_limit_kw if since < draw.lowered_at else 0.0,
+        outlet.slot.max_kw if outlet.charger.may_obey_others(connector) else 0.0,
+    )
+
+
+def _power_kw(sample: Sample) -> float | None:
+    return None if sample.power_w is None else sample.power_w / 1000
 
 
 def _reading(
@@ -160,16 +158,10 @@ def _reading(
     transaction: Transaction,
     sample: Sample,
     wh: float | None,
-    measured: tuple[float, float] | None = None,
+    held_kw: float | None = None,
 ) -> list[MeterReading]:
     if transaction.session is None:
         return []
-    draw_kw, allowed_kw = measured or (None, None)
-    amps, session = phase_switching.amps_of(outlet, sample) if measured else None, outlet.session()
-    if amps and draw_kw is not None:  # no higher than the draw that it was judged to be
-        amps = tuple(min(current, draw_kw / outlet.slot.kw_per_amp) for current in amps)
-    if draw_kw and session:
-        draw_kw *= phases.share(session)
     elapsed_s = None
     if sample.stamp and transaction.started_stamp:
         if sample.context == "begin" and sample.stamp < transaction.started_stamp:
@@ -184,9 +176,11 @@ def _reading(
     if context == "begin" and elapsed_s:
         transaction.started_stamp = sample.stamp
     kwh = None if wh is None else wh / 1000
-    return [
-        MeterReading(transaction.session, kwh, at, draw_kw, allowed_kw, context, elapsed_s, amps)
-    ]
+    reading = MeterReading(transaction.session, kwh, at, context=context, elapsed_s=elapsed_s)
+    if held_kw is None:
+        return [reading]
+    amps, kw = phase_switching.amps_of(outlet, sample), _power_kw(sample)
+    return [replace(reading, allowed_kw=held_kw, amps=amps, current_a=sample.current_a, draw_kw=kw)]
 
 
 def _record(outlet: Outlet, readings: list[MeterReading]) -> None:

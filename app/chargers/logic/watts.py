@@ -9,9 +9,7 @@ from app.chargers.logic.outlet import Outlet
 from app.chargers.model import stepped
 from app.chargers.model.capabilities import Unit
 from app.chargers.model.state import Profile
-
-_CLEARLY_MORE, _ABOUT_THE_SAME = 1.3, 0.9  # of a divided limit
-_METER_ERROR_A = 0.5
+from app.control.estimation.physics import CLEARLY_MORE, NOISE_A, SUPPLY_VARIES
 
 
 def unit_kw(outlet: Outlet, profile: Profile, unit: Unit) -> float:
@@ -26,7 +24,7 @@ def unit_kw(outlet: Outlet, profile: Profile, unit: Unit) -> float:
 
 
 def offered_share(outlet: Outlet, drawn_kw: float, phases: int | None, since: float) -> float:
-    """Learns from a draw how the charger reads watts. Gives how much of our limit it offered."""
+    """Learns from a draw how the charger reads watts. Gives the share of its limit that held."""
     charger, transaction, slot = outlet.charger, outlet.connector.transaction, outlet.slot
     form = charger.transaction_form
     if not (transaction and form and form.unit == "W" and len(slot.phase) == 3):
@@ -39,13 +37,13 @@ def offered_share(outlet: Outlet, drawn_kw: float, phases: int | None, since: fl
     is_early = since < profile.accepted_at and (is_cautious or charger.watts is not None)
     if transaction.conductor is not None or not limit_kw or is_early:
         return 1.0
-    if drawn_kw > _CLEARLY_MORE * divided_kw + _METER_ERROR_A * slot.kw_per_amp:
+    if drawn_kw > CLEARLY_MORE * divided_kw + NOISE_A * slot.kw_per_amp:
         # Otherwise it may be a car that overdraws, which the cautious limit will tell.
         charger.watts = "whole" if is_cautious else None
         if (whole := divided * 3 / phases) > 1.01:
             profile.may_hold(stepped.flat(min(limit_kw * whole, slot.max_kw)))
-        return whole
-    if is_cautious and (charger.watts != "whole" or drawn_kw > _ABOUT_THE_SAME * divided_kw):
+        return 1.0
+    if is_cautious and (charger.watts != "whole" or drawn_kw > (1 - SUPPLY_VARIES) * divided_kw):
         charger.watts = "divided"
         return divided
     return 1.0

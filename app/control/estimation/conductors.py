@@ -8,16 +8,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from app.control.estimation.offers import Offers
+from app.control.estimation.observation import Observation
+from app.control.estimation.physics import (
+    CHARGING_A,
+    CLEARLY_MORE,
+    IN_USE_A,
+    RAMP_S,
+    SLOWEST_CAR_A,
+    SUPPLY_VARIES,
+)
 
-SLOWEST_CAR_A = 13  # one that took less was most likely held back
-CHARGING_A = 4.0  # less may be a car's electronics, which draw on one phase whatever it has
-IN_USE_A = 1.0
-_STARTED_S = 90  # a car has brought in all its phases by then
-_STARTED_AS_USUAL_S = 55  # one sample a minute, where the driver's last visits agree
+_USUAL_RAMP_S = 55  # one sample a minute suffices where the driver's last visits agree
 _STEADY_S = 600  # a draw that ramps or tapers has moved by then
-_ABOUT = 0.1  # two currents within this share are the same
-_ALL_ON_FEWER = 1.3  # times its offer: a limit in watts went whole to the phases in use
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,47 +29,41 @@ class Conductors:
     amps: float = 0.0
 
 
-def _count_in(amps: Sequence[float]) -> int:
-    return max((n + 1 for n, current in enumerate(amps) if current > IN_USE_A), default=0)
-
-
 def with_sample(
-    known: Conductors,
-    amps: Sequence[float],
-    at: float,
-    offers: Offers,
-    per_amp_kw: float,
-    counted_s: float,
+    known: Conductors, amps: Sequence[float], seen: Observation, leg_kw: float
 ) -> Conductors:
-    """`counted_s` is for how long the energy counter shows that it has drawn like this."""
-    count, draw_a = max(known.count, _count_in(amps)), max(amps)
+    """`leg_kw` is what one ampere on one conductor comes to."""
+    count = max([known.count, *(n + 1 for n, current in enumerate(amps) if current > IN_USE_A)])
+    stretch, at, draw_a = seen.stretch, seen.stretch.end, max(amps)
     if draw_a < CHARGING_A:
         return Conductors(count)
-    offered_from = run[0] if (run := offers.last_run(at)) else known.since or at
+    offered_from = seen.run[0] if seen.run else known.since or at
     if known.since is not None and offered_from <= known.since <= at and count == known.count:
-        if abs(draw_a - known.amps) <= _ABOUT * known.amps:
+        if abs(draw_a - known.amps) <= SUPPLY_VARIES * known.amps:
             return known
-        if _is_full_rate(draw_a, offers.highest_kw(at - 1, at) / per_amp_kw):
-            return Conductors(count, known.since, draw_a)
-        counted_s = 0.0  # it is on the move
+        return Conductors(count, known.since if _is_full_rate(draw_a, seen) else at, draw_a)
+    # The counter shows for how long it has drawn like this, unless it drew more than it does now.
+    counted_s = 3600 * stretch.gain_kwh / (sum(amps) * leg_kw)
+    if counted_s > CLEARLY_MORE * stretch.offers.on_s(stretch.start, at):
+        counted_s = 0.0
     return Conductors(count, max(at - counted_s, offered_from), draw_a)
 
 
 def evidence(
-    known: Conductors, at: float, offers: Offers, per_amp_kw: float, usual_count: int | None
+    known: Conductors, seen: Observation, usual_count: int | None
 ) -> Literal["full_rate", "steady"] | None:
     """On what grounds the other conductors are ruled out, if they are."""
     if known.since is None:
         return None
-    lasted_s = at - known.since
-    offer_a = offers.highest_kw(at - _STARTED_S, at) / per_amp_kw
-    if known.amps > _ALL_ON_FEWER * offer_a > 0:
-        return "full_rate"
-    started_s = _STARTED_AS_USUAL_S if known.count == usual_count else _STARTED_S
-    if lasted_s >= started_s and _is_full_rate(known.amps, offer_a):
+    if seen.highest_kw and seen.draw.exceeds(CLEARLY_MORE * seen.highest_kw):
+        return "full_rate"  # a limit in watts went whole to the phases in use
+    lasted_s = seen.stretch.end - known.since
+    ramp_s = _USUAL_RAMP_S if known.count == usual_count else RAMP_S
+    if lasted_s >= ramp_s and _is_full_rate(known.amps, seen):
         return "full_rate"
     return "steady" if lasted_s >= _STEADY_S else None
 
 
-def _is_full_rate(draw_a: float, offer_a: float) -> bool:
-    return draw_a >= min((1 - _ABOUT) * offer_a, SLOWEST_CAR_A)
+def _is_full_rate(draw_a: float, seen: Observation) -> bool:
+    offer_a = seen.highest_kw / seen.stretch.per_amp_kw
+    return draw_a >= min((1 - SUPPLY_VARIES) * offer_a, SLOWEST_CAR_A)

@@ -5,18 +5,20 @@ lifetime total. A value is believed if a known offset makes it physically possib
 set aside, and if the next one agrees with it, the counter has restarted or jumped: a new offset.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from app.control.estimation.offers import Offers, least_telling
+from app.control.estimation.physics import CLEARLY_MORE, LONGEST_LAG_S, METER_ERROR, MOST_OF_RATING
 
-LONGEST_LAG_S = 900.0
-MOST_OF_RATING = 2.0  # what two values in a row can prove, of a slot's rating
-AT_ONCE_OF_RATING = 1.25  # what one can: a high supply voltage, and some overdraw
-_RESOLUTION_KWH = 0.1
-_SAME_KWH = 1e-6
-_WITHIN_OFFER = 1.02
-_READINGS_KEPT = 12
+_STEPS_KWH = (1.0, 0.1, 0.01, 0.001)  # in which counters move
+_RESOLUTION_KWH = 0.1  # a value may be this much ahead: the coarsest step that is common
+_CATCHES_UP = 0.7  # a rise by this share of all that a standstill was offered shows a repeat
+_SAME_KWH = 1e-6  # floating point
+_READINGS_KEPT = 12  # these two bound a session's record
 _OFFSETS_KEPT = 4
 
 
@@ -45,6 +47,19 @@ class Meter:
         """When the counter first showed its last value."""
         same = [r for r in self.readings[-2:] if self.last.energy_kwh - r.energy_kwh < _SAME_KWH]
         return max(same[0].at, self.start.at)
+
+    @property
+    def step_kwh(self) -> float:
+        """By the counter's last two moves."""
+        return step_kwh([b.energy_kwh - a.energy_kwh for a, b in pairwise(self.readings[-3:])])
+
+
+def step_kwh(gains_kwh: Sequence[float]) -> float:
+    """The coarsest step of a counter that could have moved by each of these."""
+    for step in _STEPS_KWH if max(gains_kwh, default=0) > _SAME_KWH else ():
+        if all(abs(math.remainder(gain, step)) < _SAME_KWH for gain in gains_kwh):
+            return step
+    return _STEPS_KWH[-1]
 
 
 def since_plug_in(plugged_at: float) -> Meter:
@@ -85,7 +100,7 @@ def with_start_value(meter: Meter, shown_kwh: float, rated_kw: float) -> Meter:
         offsets = dict.fromkeys((*meter.offsets_kwh, offset_kwh))
         return replace(meter, offsets_kwh=tuple(offsets)[:_OFFSETS_KEPT])
     start, error_kwh = meter.start, meter.offsets_kwh[0] - offset_kwh
-    most_kwh = _most_kwh(start, meter.last.at, AT_ONCE_OF_RATING * rated_kw)
+    most_kwh = _most_kwh(start, meter.last.at, CLEARLY_MORE * rated_kw)
     if not start.energy_kwh <= meter.last.energy_kwh + error_kwh <= most_kwh:
         return replace(meter, offsets_kwh=(*meter.offsets_kwh, offset_kwh), offset_guessed=False)
     readings = tuple(
@@ -111,7 +126,7 @@ def with_value(
         <= shown.energy_kwh
         <= _most_kwh(doubted, shown.at, MOST_OF_RATING * rated_kw)
     )
-    most_kw = rated_kw * (MOST_OF_RATING if agreed else AT_ONCE_OF_RATING)
+    most_kw = rated_kw * (MOST_OF_RATING if agreed else CLEARLY_MORE)
     offset_kwh = _fitting_offset(meter, shown, offers, most_kw, final=final)
     if offset_kwh is not None:
         return _believed(meter, shown, offset_kwh, offers, most_kw)
@@ -133,12 +148,6 @@ def with_value(
     return replace(meter, doubted=shown, set_aside=meter.set_aside + (shown != doubted))
 
 
-def resolution_kwh(gain_kwh: float) -> float:
-    """The coarsest step of a counter that could have moved by this much."""
-    steps = (step for step in (1.0, 0.1, 0.01) if gain_kwh > step / 2)
-    return next((s for s in steps if abs(gain_kwh / s - round(gain_kwh / s)) < 1e-5), 0.001)
-
-
 def _most_kwh(since: Reading, at: float, kw: float) -> float:
     return since.energy_kwh + kw * (at - since.at) / 3600 + _RESOLUTION_KWH
 
@@ -154,7 +163,7 @@ def _fitting_offset(
     )
     behind_kwh = most_kw * LONGEST_LAG_S / 3600 if final else max(behind_kwh, 0)
     # After a long standstill it may catch up with its offers, but not with all the slot could give.
-    offered_s = 3600 * AT_ONCE_OF_RATING * offers.kwh(moved_at, last.at) / most_kw
+    offered_s = 3600 * CLEARLY_MORE * offers.kwh(moved_at, last.at) / most_kw
     stood_from = max(moved_at, last.at - max(offered_s, LONGEST_LAG_S))
     most_kwh = min(
         _most_kwh(Reading(stood_from, last.energy_kwh + behind_kwh), shown.at, most_kw),
@@ -186,7 +195,7 @@ def _with_new_offset(meter: Meter, shown: Reading, offers: Offers, least_kwh: fl
         before = meter.readings[-2]
         if (offered_kwh := offers.kwh(before.at, last.at)) > _SAME_KWH:
             share = (last.energy_kwh - before.energy_kwh) / offered_kwh
-    gain_kwh = min(share, AT_ONCE_OF_RATING) * offers.kwh(last.at, shown.at)
+    gain_kwh = min(share, CLEARLY_MORE) * offers.kwh(last.at, shown.at)
     bridged = Reading(max(shown.at, last.at), last.energy_kwh + max(gain_kwh, least_kwh))
     offsets = (shown.energy_kwh - bridged.energy_kwh, *meter.offsets_kwh)[:_OFFSETS_KEPT]
     readings = _extended(meter.readings, bridged)
@@ -199,10 +208,10 @@ def _believed(
     last, readings, lag_s = meter.last, meter.readings, meter.lag_s
     new = Reading(shown.at, max(shown.energy_kwh - offset_kwh, last.energy_kwh))
     gain_kwh = new.energy_kwh - last.energy_kwh
-    if gain_kwh > AT_ONCE_OF_RATING * offers.kwh(last.at, new.at) + _SAME_KWH:
+    if gain_kwh > CLEARLY_MORE * offers.kwh(last.at, new.at) + _SAME_KWH:
         stood_s = new.at - meter.moved_at
         too_fast = gain_kwh > most_kw * (new.at - last.at) / 3600
-        fills_the_gap = gain_kwh > 0.7 * offers.kwh(meter.moved_at, new.at)
+        fills_the_gap = gain_kwh > _CATCHES_UP * offers.kwh(meter.moved_at, new.at)
         if meter.moved_at < last.at and (too_fast or fills_the_gap):
             lag_s = max(lag_s, min(stood_s, LONGEST_LAG_S))
         readings = _before_the_backlog(readings, new, offers)
@@ -222,7 +231,7 @@ def _before_the_backlog(
     """Drops the readings that a catching-up counter shows to have been behind."""
     for count in range(len(readings), 0, -1):
         old = readings[count - 1]
-        if new.energy_kwh - old.energy_kwh <= _WITHIN_OFFER * offers.kwh(old.at, new.at):
+        if new.energy_kwh - old.energy_kwh <= (1 + METER_ERROR) * offers.kwh(old.at, new.at):
             return readings[:count]
     repeated = len(readings) > 1 and readings[-1].energy_kwh - readings[-2].energy_kwh < _SAME_KWH
     return readings[:-1] if repeated else readings

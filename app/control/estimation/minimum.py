@@ -7,11 +7,19 @@ Currents are for each conductor.
 import math
 from dataclasses import dataclass, replace
 
-TRIAL_LASTS_S = 1800  # at most, for a step that other cars leave no room for
-_STEPS_A = (8, 10, 13, 16, 24, 32, 48, math.inf)
-_SAME_A = 0.25
-_MOST_USUAL_A = 13  # of minimums; only a car that has never drawn is tried at more
-_FIRST_REPEAT_S, _LONGEST_REPEAT_S = 3600, 4 * 3600
+from app.control.estimation.observation import Observation
+from app.control.estimation.physics import (
+    FALLS_SHORT,
+    JITTER_S,
+    NOISE_A,
+    SLOWEST_CAR_A,
+    STOPPED_S,
+    WAKE_S,
+)
+from app.control.estimation.uptake import Uptake
+from app.control.estimation.waits import DOUBT_LASTS_S, LONGEST_WAIT_S, RETRY_S
+
+_STEPS_A = (8, 10, 13, 16, 24, 32, 48, math.inf)  # the currents that cars and cables are built for
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,35 +35,56 @@ class Minimum:
         """If it refuses this much, it is full or asleep. Steps beyond would cost others energy."""
         if self.took_a is None:
             return math.inf
-        return self.took_a if self.least_a else min(self.took_a, _MOST_USUAL_A)
+        return self.took_a if self.least_a else min(self.took_a, SLOWEST_CAR_A)
+
+
+def with_observation(known: Minimum, seen: Observation, uptake: Uptake) -> Minimum:
+    """Once `uptake` has had the observation."""
+    stretch, offers = seen.stretch, seen.stretch.offers
+    at, per_amp_kw = stretch.end, stretch.per_amp_kw
+    took_kw = seen.highest_kw if seen.draws else 0.0
+    if stretch.has_own_gain:
+        took_kw = min(took_kw or math.inf, offers.highest_kw(stretch.start + JITTER_S, at))
+    if took_kw:
+        known = with_draw(known, took_kw / per_amp_kw)
+        lowest_kw = offers.lowest_kw(stretch.start, at)
+        slowed = seen.draw.high_kw < FALLS_SHORT * min(lowest_kw, uptake.seen_kw)
+        if slowed and not (seen.withheld or (seen.sampled and seen.draws)):  # it may be ramping
+            return when_slowing(known, lowest_kw / per_amp_kw, at)
+    elif uptake.pause and seen.run and not seen.withheld:
+        start, end = seen.run
+        if seen.awake or end - start >= WAKE_S:
+            refused_kw = offers.lowest_kw(end - stretch.lag_s - STOPPED_S, end)
+            return with_refusal(known, refused_kw / per_amp_kw, at)
+    return known
 
 
 def with_draw(known: Minimum, offer_a: float) -> Minimum:
     """The step above a refusal is a low guess. If it is too low, the car refuses that too."""
     least_a, took_a = known.least_a, min(known.took_a or math.inf, offer_a)
-    if 0 < known.refused_a < min(took_a, known.enough_a) - _SAME_A:
+    if 0 < known.refused_a < min(took_a, known.enough_a) - NOISE_A:
         least_a = max(least_a, _step_above(known.refused_a))
     return Minimum(min(least_a, took_a), took_a)
 
 
 def with_refusal(known: Minimum, offer_a: float, at: float) -> Minimum:
-    if offer_a <= known.refused_a + _SAME_A:
+    if offer_a <= known.refused_a + NOISE_A:
         return known
     return replace(known, refused_a=offer_a, changed_at=at)
 
 
 def when_slowing(known: Minimum, offer_a: float, at: float) -> Minimum:
     """A car that slows by itself is nearly full, so no steps follow if it then stops."""
-    return with_refusal(known, offer_a, at) if offer_a >= known.enough_a - _SAME_A else known
+    return with_refusal(known, offer_a, at) if offer_a >= known.enough_a - NOISE_A else known
 
 
 def may_need_more(known: Minimum, most_a: float) -> bool:
-    return 0 < known.refused_a < min(most_a, known.enough_a) - _SAME_A
+    return 0 < known.refused_a < min(most_a, known.enough_a) - NOISE_A
 
 
 def with_next_trial(known: Minimum, now: float, most_a: float, room_a: float) -> Minimum:
     """`most_a` is what its slot can offer, and `room_a` what the lines could give it alone."""
-    if known.trial_a and now >= known.changed_at + TRIAL_LASTS_S:
+    if known.trial_a and now >= known.changed_at + RETRY_S:  # other cars leave no room for it
         known = with_refusal(known, known.trial_a, now)
     trial_a = 0.0
     if may_need_more(known, min(most_a, room_a)):
@@ -65,9 +94,9 @@ def with_next_trial(known: Minimum, now: float, most_a: float, room_a: float) ->
 
 def at_time(known: Minimum, now: float, plugged_at: float) -> Minimum:
     """A car that has never drawn may have slept through its steps. The waits for more double."""
-    wait_s = min(max(known.changed_at - plugged_at, _FIRST_REPEAT_S), _LONGEST_REPEAT_S)
+    wait_s = min(max(known.changed_at - plugged_at, DOUBT_LASTS_S), LONGEST_WAIT_S)
     return Minimum() if known.took_a is None and now >= known.changed_at + wait_s else known
 
 
 def _step_above(amps: float) -> float:
-    return next(step for step in _STEPS_A if step > amps + _SAME_A)
+    return next(step for step in _STEPS_A if step > amps + NOISE_A)

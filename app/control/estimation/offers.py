@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
-_POINTS_KEPT = 24
-_NOTHING_KWH = 1e-9
+_POINTS_KEPT = 24  # bounds a session's record
+_NOTHING_KWH = 1e-9  # floating point
 
 
 @dataclass(frozen=True, slots=True)

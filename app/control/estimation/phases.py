@@ -6,15 +6,15 @@ from dataclasses import replace
 from typing import cast
 
 from app.control.estimation import conductors
-from app.control.estimation.conductors import CHARGING_A, IN_USE_A, SLOWEST_CAR_A, Conductors
+from app.control.estimation.conductors import Conductors
+from app.control.estimation.observation import Observation
+from app.control.estimation.physics import CHARGING_A, IN_USE_A, LEAST_A, SLOWEST_CAR_A
+from app.control.estimation.uptake import Uptake
 from app.control.ledger.site_totals import set_setpoint
 from app.control.sessions.session import Session
 from app.site.model import Site, Slot
 from app.site.spec import Phase
 from app.site.wiring import LINES, Load, kw_per_amp, legs_of
-
-_COUNTER_SLACK = 1.2  # for the voltage, and for a counter that is a little late
-_LEAST_START_A = 6  # no car starts on less
 
 
 def offered_on(session: Session) -> Phase:
@@ -58,7 +58,7 @@ def own_limit_kw(site: Site, session: Session) -> float:
 def trial_kw(site: Site, session: Session) -> float:
     """Just enough to tell whether a car wants power, and on which lines."""
     least_kw, most_kw = slot_range_kw(site, session)
-    return min(max(_LEAST_START_A * per_amp_kw(site, session), least_kw), most_kw)
+    return min(max(LEAST_A * per_amp_kw(site, session), least_kw), most_kw)
 
 
 def step_kw(site: Site, session: Session) -> float:
@@ -93,13 +93,8 @@ def used_by(amps: Sequence[float]) -> int | None:
     )
 
 
-def take_sample(
-    site: Site, session: Session, amps: Sequence[float], at: float, counted: tuple[float, float]
-) -> None:
-    """`counted` has the time of the reading before, and the kWh that the counter has gained since.
-
-    Samples win over a declaration. Within a visit, phases that were seen stay counted.
-    """
+def take_sample(site: Site, session: Session, amps: Sequence[float], seen: Observation) -> None:
+    """Samples win over a declaration. Within a visit, phases that were seen stay counted."""
     if len(session.phase) < 3:
         return
     if session.one_line:
@@ -108,16 +103,11 @@ def take_sample(
             return
         session.switching_failed = True
         _believe(session, session.phases_in_use, one_line=None)
-    offers, unit_kw = session.offered, per_amp_kw(site, session)
-    counted_s = 0.0
-    if draw_kw := sum(amps) * kw_per_amp(LINES[:1], site.spec.voltage):
-        counted_s = max(3600 * counted[1] / draw_kw, 0)
-    if counted_s > _COUNTER_SLACK * offers.on_s(counted[0], at):  # it drew more than it shows now
-        counted_s = 0.0
+    leg_kw = kw_per_amp(LINES[:1], site.spec.voltage)
     known = session.conductors or Conductors(session.phases_seen * (session.phases_in_use or 0))
-    session.conductors = known = conductors.with_sample(known, amps, at, offers, unit_kw, counted_s)
+    session.conductors = known = conductors.with_sample(known, amps, seen, leg_kw)
     usual_count = session.expectation.phases if session.expectation else None
-    evidence = conductors.evidence(known, at, offers, unit_kw, usual_count)
+    evidence = conductors.evidence(known, seen, usual_count)
     believed = session.phases_in_use
     if known.count == 3 or evidence:
         session.phases_seen = session.phases_seen or evidence != "steady"
@@ -172,17 +162,9 @@ def _believe(session: Session, phases: int | None, one_line: str | None) -> None
 
 def _rescale_beliefs(session: Session, factor: float) -> None:
     if factor != 1 and (uptake := session.uptake):
-        session.uptake = replace(
-            uptake,
-            seen_kw=0.0,
-            short_kw=None,
-            max_kw=None,
-            share=1.0,
-            short_of=None,
-            confirmed=False,
-        )
+        session.uptake = Uptake(uptake.drew_at, pause=uptake.pause)
     if factor != 1 and (compliance := session.compliance):
-        session.compliance = replace(compliance, backlog_kwh=0.0, suspect_kwh=0.0, overdraw=None)
+        session.compliance = replace(compliance, backlog_kwh=0.0, overdraw=None)
 
 
 def most_seen_a(site: Site, session: Session) -> float | None:

@@ -3,34 +3,34 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from app.control.building import car_draws
 from app.control.errors import Invalid
-from app.control.estimation import meter, overdraw, phases, trials, uptake
+from app.control.estimation import alignment, meter, minimum, overdraw, phases, trials, uptake
 from app.control.estimation.meter import Meter, Reading
+from app.control.estimation.minimum import Minimum
+from app.control.estimation.observation import Observation
 from app.control.estimation.overdraw import Compliance
+from app.control.estimation.physics import FASTEST_CAR_A, MOST_OF_RATING
 from app.control.estimation.uptake import Uptake
+from app.control.estimation.waits import DOUBT_LASTS_S
 from app.control.events import MeterReading
 from app.control.sessions.admission import CLOCK_SKEW_S, check_range
-from app.control.sessions.session import Session
+from app.control.sessions.session import MET_WITHIN_KWH, Session
 from app.control.state import SiteState
-from app.control.supply.line_limits import line_limits_kw, supply_for
 from app.site.model import Site
 from app.site.spec import MAX_STAY_HOURS
 
-MAX_COUNTER_KWH = 1e12
+MAX_COUNTER_KWH = 1e12  # these two only keep sums finite
 MAX_SAMPLE_A = 1e6
 _MORE_PHASES = 1.6  # times its offer: a counter that shows this is more than an overdraw
-_SILENT_AFTER_S = 3600
-_CLOCKS_DIFFER_S = 60
+_QUEUED_S = 60  # a message that is later than this has waited in its charger
 
 
 def check(reading: MeterReading, now: float) -> None:
     for field in ("energy_kwh", "draw_kw", "allowed_kw"):
         check_range(field, getattr(reading, field) or 0, 0, MAX_COUNTER_KWH)
-    for amps in reading.amps or ():
-        check_range("amps", amps, 0, MAX_SAMPLE_A)
+    for amps in (*(reading.amps or ()), reading.current_a or 0):
+        check_range("amps", amps, 0, math.inf)  # a wild current must not cost the counter's value
     if not (reading.at is None or reading.at <= now + CLOCK_SKEW_S):
         raise Invalid("at", "lies in the future")
 
@@ -51,7 +51,7 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
         known = meter.begun_earlier(known, at - min(reading.elapsed_s, 3600 * MAX_STAY_HOURS))
     elif reading.elapsed_s is not None:
         unseen_s = min(reading.elapsed_s, 3600 * MAX_STAY_HOURS) - (at - known.start.at)
-        if unseen_s > _CLOCKS_DIFFER_S:  # a charge that ran while its charger was offline
+        if unseen_s > _QUEUED_S:  # a charge that ran while its charger was offline
             known = meter.moved(known, -unseen_s)
             session.uptake = session.compliance = None
     # A closed session's slot may have left the site file since.
@@ -64,18 +64,8 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
         shown = Reading(at, reading.energy_kwh)
         known = meter.with_value(known, shown, session.offered, rated_kw, final=final)
     before, session.meter = session.meter, known
-    if session.ended_at is None and reading.amps and at >= before.last.at:
-        reading = _with_amps(site, session, reading, at, before)
-    if session.ended_at is not None or reading.context == "begin" or at < known.last.at:
-        return None
-    if at < now - _CLOCKS_DIFFER_S and not session.offered.kwh(known.start.at, at):
-        return watch_from(session, known.last)  # it charged out of our reach, under no offer
-    # A new offset rests on an estimate, which says nothing about the car.
-    if set(known.offsets_kwh) - {*before.offsets_kwh, -known.start.energy_kwh} or (
-        known.start != before.start
-    ):
-        watch_from(session, known.last)
-    return _watch(site, session, reading, Reading(at, known.last.energy_kwh), before)
+    if session.ended_at is None:
+        _watch(site, session, reading, at, before, now)
 
 
 def restart_count(session: Session, at: float, *, keep_estimate: bool) -> None:
@@ -91,83 +81,73 @@ def restart_count(session: Session, at: float, *, keep_estimate: bool) -> None:
 
 
 def watch_from(session: Session, reading: Reading) -> None:
-    session.uptake = replace(session.uptake or Uptake(reading), since=reading)
+    """The next stretch begins at this value."""
+    session.uptake = session.uptake or Uptake()
     session.compliance = replace(session.compliance or Compliance(reading), since=reading)
 
 
 def follow_time(site: Site, state: SiteState, session: Session) -> None:
-    """Lets doubts run out that no reading has renewed."""
-    now = state.now
-    if known := session.uptake:
-        heard_at = max(_meter(session).last.at, known.since.at, known.drew_at or -math.inf)
-        if known.is_doubted and now > heard_at + _SILENT_AFTER_S:
-            known = Uptake(known.since, known.drew_at, known.seen_kw)
-        session.uptake = uptake.at_time(known, now)
-        trials.follow_time(site, state, session)
-    if session.compliance and session.overdraw:
-        limit_kw = line_limits_kw(site, state, site.step_at(now) + np.arange(2))
-        room_kw = supply_for(site, {}, limit_kw).most_alone_kw()[
-            site.wiring.group(phases.load(site, session))
-        ]
-        least_kw = phases.trial_kw(site, session)
-        session.compliance = overdraw.at_time(session.compliance, now, least_kw, room_kw)
+    """Lets doubts run out that no reading has renewed, and gives cars their trials."""
+    known = session.uptake
+    if known and known.is_doubted and state.now > _heard_at(session) + DOUBT_LASTS_S:
+        session.uptake = Uptake(known.drew_at, known.seen_kw)
+    trials.follow_time(site, state, session)
 
 
 def _meter(session: Session) -> Meter:
     return session.meter or meter.since_plug_in(session.plugged_at or session.arrival)
 
 
-def _with_amps(
-    site: Site, session: Session, reading: MeterReading, at: float, before: Meter
-) -> MeterReading:
-    """Learns the car's phases, and gives its draw as if each carried the highest current."""
-    amps, slot = reading.amps or (), site.slots[session.slot]
-    if max(amps) > meter.MOST_OF_RATING * slot.max_a:  # no car, but a meter's fault
-        return replace(reading, amps=None)
-    if at >= (session.line_switched_at or at):
-        known = _meter(session)
-        bridged = known.offsets_kwh != before.offsets_kwh  # the gain is then an estimate
-        gain_kwh = 0.0 if bridged else known.last.energy_kwh - before.last.energy_kwh
-        phases.take_sample(site, session, amps, at, (before.last.at, gain_kwh))
-    return replace(reading, draw_kw=max(amps) * phases.per_amp_kw(site, session))
+def _heard_at(session: Session) -> float:
+    return max(_meter(session).last.at, session.sample.at if session.sample else 0)
 
 
 def _watch(
-    site: Site, session: Session, reading: MeterReading, believed: Reading, before: Meter
+    site: Site, session: Session, reading: MeterReading, at: float, before: Meter, now: float
 ) -> None:
-    known, offers, draw_kw = _meter(session), session.offered, reading.draw_kw
-    counted = reading.energy_kwh is not None and known.doubted is None
-    if draw_kw is not None:
-        session.sample = car_draws.sample_of(site, session, believed.at, draw_kw)
-    slot = overdraw.Range(phases.trial_kw(site, session), site.slots[session.slot].max_kw)
-    compliance = session.compliance or Compliance(before.last)
-    if believed.at < compliance.since.at:
+    known, watched = _meter(session), session.compliance or Compliance(before.last)
+    # A new offset rests on an estimate, which says nothing about the car.
+    new_offsets = set(known.offsets_kwh) - {*before.offsets_kwh, -known.start.energy_kwh}
+    if new_offsets or known.start != before.start:
+        watched = replace(watched, since=known.last)
+    elif known.last.energy_kwh < watched.since.energy_kwh:
+        watched = overdraw.taken_back(watched, known.last)
+    session.compliance, session.uptake = watched, session.uptake or Uptake()
+    if reading.context == "begin" or at < _heard_at(session):
         return
-    if draw_kw is not None:
-        offer_kw = reading.allowed_kw
-        if offer_kw is None:
-            offer_kw = offers.highest_kw(believed.at - overdraw.FOLLOWS_WITHIN_S, believed.at)
-        else:
-            offer_kw *= phases.share(session)
-        compliance = overdraw.with_draw(compliance, believed, offer_kw, draw_kw, slot)
-    elif counted:
-        compliance = overdraw.with_reading(compliance, before, known, offers, slot)
-    else:
-        return
-    session.compliance, seen = compliance, compliance.overdraw
-    unsampled = seen and seen.certain and not reading.amps and phases.share(session) < 1
-    if seen and unsampled and seen.drawn_kw > _MORE_PHASES * seen.offer_kw > 0:
+    most_a = max(MOST_OF_RATING * site.slots[session.slot].max_a, FASTEST_CAR_A)
+    if reading.amps and max(reading.amps) > most_a:  # no car, but a meter's fault
+        reading = replace(reading, amps=None)
+    seen, share = alignment.align(site, session, reading, at, before), phases.share(session)
+    if seen and reading.amps and at >= (session.line_switched_at or at):
+        phases.take_sample(site, session, reading.amps, seen)
+        if phases.share(session) != share:  # its amperes come to other kW
+            seen = alignment.align(site, session, reading, at, before)
+    if at < now - _QUEUED_S and not session.offered.kwh(known.start.at, at):
+        watch_from(session, known.last)  # it charged out of our reach, under no offer
+    elif seen:
+        _judge(site, session, seen, now, shows_phases=bool(reading.amps))
+
+
+def _judge(
+    site: Site, session: Session, seen: Observation, now: float, *, shows_phases: bool
+) -> None:
+    at, last = seen.stretch.end, _meter(session).last
+    assert session.compliance and session.uptake
+    if seen.sampled:
+        session.sample = car_draws.sample_of(site, session, at, seen.draw.likely_kw)
+    known = overdraw.with_observation(session.compliance, seen, phases.trial_kw(site, session))
+    stretch_ends = last.at == at and not seen.is_open
+    session.compliance = overdraw.after(known, seen, last) if stretch_ends else known
+    over = known.overdraw
+    unsampled = over and over.certain and not shows_phases and phases.share(session) < 1
+    if over and unsampled and over.drawn_kw > _MORE_PHASES * over.offer_kw > 0:
         phases.forget(session)
-        watch_from(session, believed)
-        return
-    if reading.allowed_kw == 0 and not draw_kw:
-        session.uptake = uptake.while_withheld(session.uptake or Uptake(before.last), believed)
-        return
-    # A car that has all it asked for stops in the middle of a stretch.
-    if believed.energy_kwh < session.ceiling_kwh - 1e-6:
-        lag_s = max(known.lag_s, compliance.lag_s)
-        taking = session.uptake or Uptake(before.last)
-        session.uptake = uptake.with_reading(taking, believed, draw_kw, offers, lag_s)
-        trials.take_reading(site, session, taking.since, believed, lag_s)
+    elif last.energy_kwh >= session.ceiling_kwh - MET_WITHIN_KWH:
+        session.uptake = Uptake(at)  # it has all that it asked for, and stopped within a stretch
     else:
-        session.uptake = Uptake(believed, believed.at)
+        session.uptake = uptake.with_observation(session.uptake, seen, last.energy_kwh)
+        least = minimum.with_observation(session.minimum or Minimum(), seen, session.uptake)
+        session.minimum = least
+        if least.trial_a and not minimum.may_need_more(least, least.trial_a):
+            trials.step_up(site, session, now)
