@@ -79,6 +79,7 @@ def _of_counter(
     *,
     awake: bool,
 ) -> Observation | None:
+    """`repeats_s` is for how long this counter has been seen to repeat a value."""
     offers, start, end, gain_kwh = stretch.offers, stretch.start, stretch.end, stretch.gain_kwh
     hours, offered_kwh, step_kwh = (end - start) / 3600, stretch.offered_kwh, stretch.step_kwh
     drawing_kw = known.overdraw.drawing_kw if known.overdraw else 0.0
@@ -115,6 +116,7 @@ def _of_counter(
         awake=awake,
         lag_may_explain=not draw.exceeds(most_kw(LONGEST_LAG_S)),
     )
+    # A longer stretch narrows the range, but only while there is still an offer to draw on.
     is_coarse = step_kwh > (1 - FALLS_SHORT) * offered_kwh > 0
     may_be_all = FALLS_SHORT * offered_kwh - step_kwh <= gain_kwh <= offered_kwh + step_kwh
     undecided = (is_coarse and may_be_all) or seen.looks_above(seen.most_kw)

@@ -19,8 +19,8 @@ FOLLOWS_WITHIN_S = physics.FOLLOWS_WITHIN_S
 @dataclass(frozen=True, slots=True)
 class Overdraw:
     offer_kw: float
-    drawn_kw: float  # under that offer
-    drawing_kw: float  # by the last sample; nobody else gets this until a sample shows less
+    drawn_kw: float  # most likely, under that offer
+    drawing_kw: float  # at most, by the last sample; nobody else gets it until one shows less
     certain: bool  # no lag explains it
     began_at: float
     retry_at: float  # from then on, a car that stands still is given another chance
@@ -103,7 +103,8 @@ def _exceeded(known: Compliance, seen: Observation, least_offer_kw: float) -> Co
     over, at, offer_kw = known.overdraw, seen.stretch.end, max(seen.offer_kw, seen.most_kw)
     draw_kw, high_kw = max(seen.draw.likely_kw, offer_kw), max(seen.draw.high_kw, offer_kw)
     if over and offer_kw:
-        lowered_kw, fell_kw = over.offer_kw - offer_kw, over.drawn_kw - draw_kw + high_kw - draw_kw
+        lowered_kw, error_kw = over.offer_kw - offer_kw, high_kw - draw_kw
+        fell_kw = over.drawn_kw - draw_kw + error_kw
         if lowered_kw > IN_USE_A * seen.stretch.per_amp_kw and fell_kw < lowered_kw / 2:
             offer_kw = min(offer_kw, least_offer_kw)  # a lower offer changed little, so none will
     began_at = over.began_at if over and over.drawing_kw else at

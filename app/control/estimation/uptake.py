@@ -59,7 +59,8 @@ def with_observation(known: Uptake, seen: Observation, had_kwh: float) -> Uptake
     stretch = seen.stretch
     if seen.draws:
         known = replace(known, drew_at=stretch.end, pause=None)
-        return known if seen.is_open else _rated(known, seen)
+        in_passing = seen.sampled and not seen.least_kw  # of a car that starts, or is being paused
+        return known if seen.is_open or in_passing else _rated(known, seen)
     # A sample of nothing shows no stop if the car drew right up to it, or had nothing to take.
     took_all = stretch.gain_kwh > (1 - METER_ERROR) * stretch.offered_kwh > 0
     if seen.sampled and (took_all or (stretch.has_own_gain and not seen.least_kw)):
