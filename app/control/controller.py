@@ -25,6 +25,7 @@ from app.control.sessions.session import Session
 from app.control.sessions.slot_names import known_slot
 from app.control.state import Limit, Outage, PriceSpan, SiteState
 from app.control.supply import limits
+from app.site.model import Slot
 
 
 class Controller:
@@ -43,36 +44,28 @@ class Controller:
         self._settled_on = PlanInputs.of(self.site, state)
         self._woken = False  # a step or another timed event has come since the last `settle`
         self._draft: tuple[Draft, PlanInputs] | None = None
+        self._cars: dict[str, Session] | None = None  # by slot, until one may have come or gone
 
     # Time
 
     def follow_clock(self, now: float, leaps: Sequence[Leap] = ()) -> None:
-        """Moves to a real clock's `now`, either way. `leaps` are those that are not trusted yet."""
+        """Moves to a real clock's `now`, either way. `leaps` are those that are not trusted yet.
+
+        The state must be settled, as a stored one is.
+        """
         state = self.state
-        clock_changes.go_back(self._books, now)
-        for leap in leaps:
-            if state.now < leap.start + leap.seconds / 2:
-                self.tick(leap.start)
-                with clock_changes.limits_kept(state, leap):
-                    if not leap.downtime:
-                        clock_changes.skip_to(state, leap.end)
-                        self._run_timed_events()
-                    self.tick(leap.end)
-        clock_changes.note_leaps(state, leaps)
-        self.tick(now)
+        is_ahead = any(leap.start + leap.seconds / 2 > state.now for leap in leaps)
+        if now < state.now or is_ahead or tuple(leaps) != state.leaps:
+            self._cross_leaps(now, leaps)
+        elif state.given_untils:
+            clock_changes.note_leaps(state, leaps)
+        self._move_to(now)
 
     def tick(self, now: float) -> None:
         """Moves on to `now` in one go: the books follow the setpoints in force."""
-        state = self.state
-        if now <= state.now:
-            return
-        self.settle()
-        due = now >= self.next_wakeup()
-        if self.site.step_at(now) > self.site.step_at(state.now):
-            self.journal.steps.append(self.site.step_at(now))
-        self._books.accrue(now)
-        if due:
-            self._run_timed_events()
+        if now > self.state.now:
+            self.settle()
+        self._move_to(now)
 
     def advance(self, to: float) -> None:
         """Moves to `to`, running every step and timed event on the way. For a simulated clock."""
@@ -80,7 +73,8 @@ class Controller:
             self.settle()
             waiting = any(s.wants_energy or s.setpoint_kw for s in self.state.sessions.values())
             stop = self.next_wakeup() if waiting else self._next_timed_event()
-            self.tick(min(stop, to))
+            self._move_to(min(stop, to))
+        self._move_to(to)
 
     def next_wakeup(self) -> float:
         """The next moment at which a setpoint may change with no event."""
@@ -100,19 +94,30 @@ class Controller:
         if changed and (
             ran_out or inputs.outdates(plan, before, state.now) or self._has_unplanned_car()
         ):
-            draft = self._draft[0] if self._draft and self._draft[1].plans_like(inputs) else None
-            state.plan = self.planner.plan(state, self.journal, draft)
+            self._plan(inputs)
         elif changed:
-            if inputs.corrections_kwh(plan, before):
+            if plan.good_until > state.now and inputs.corrections_kwh(plan, before):
                 state.plan = replace(plan, good_until=state.now)
-            if not plan.cars.keys() <= state.sessions.keys():
-                cars = {key: car for key, car in plan.cars.items() if key in state.sessions}
+            if gone := (before.terms.keys() - inputs.terms.keys()) & plan.cars.keys():
+                cars = {key: car for key, car in plan.cars.items() if key not in gone}
                 state.plan = replace(state.plan, cars=cars)
         replanned = state.plan.cars is not plan.cars
         if self._woken or replanned or inputs.for_setpoints != before.for_setpoints:
-            dispatch(self.site, state, self.planner.safety)
+            self._dispatch()
         reports.follow_cars(self.site, state)
         self._settled_on, self._woken, self._draft = inputs, False, None
+        self._cars = None
+
+    def whole_state(self) -> SiteState:
+        """With every session of the site, which a `PartialController`'s own state lacks."""
+        return self.state
+
+    def car_at(self, slot_id: str) -> Session | None:
+        """Like `free_slots.car_at`, with no search: it is asked for every connector in turn."""
+        if self._cars is None:
+            sessions = self.state.sessions.values()
+            self._cars = {s.slot: s for s in sessions if s.state == "plugged"}
+        return self._cars.get(slot_id)
 
     # Drivers
 
@@ -133,9 +138,7 @@ class Controller:
             raise GarageFull
         for session in new:
             self.planner.expect(state, session)
-        draft = placing.place(self.planner, state, self.journal, new, free)
-        state.sessions.update((session.id, session) for session in new)
-        self._draft = (draft, PlanInputs.of(site, state)) if draft else None
+        self._place(new, free)
         return new
 
     def plug_in(self, session_id: str, typed: str) -> Session:
@@ -365,6 +368,7 @@ class Controller:
 
     @property
     def _parking(self) -> Parking:
+        self._cars = None
         return Parking(self.planner, self.state, self.journal, self._books)
 
     def _session(self, session_id: str) -> Session:
@@ -381,6 +385,46 @@ class Controller:
         if session.awaiting_start and not waiting:
             session.switched_at = None  # the wait was the charger's, and costs the car no turn
         session.awaiting_start = waiting
+
+    def _move_to(self, now: float) -> None:
+        """Also books the energy that earlier writes have left unbooked."""
+        state = self.state
+        if now > state.now or state.unbooked_since is not None:
+            due = now >= self.next_wakeup()
+            if self.site.step_at(now) > self.site.step_at(state.now):
+                self.journal.steps.append(self.site.step_at(now))
+            self._books.accrue(max(now, state.now))
+            if due:
+                self._run_timed_events()
+
+    def _cross_leaps(self, now: float, leaps: Sequence[Leap]) -> None:
+        state = self.state
+        self._move_to(state.now)
+        clock_changes.go_back(self._books, now)
+        for leap in leaps:
+            if state.now < leap.start + leap.seconds / 2:
+                self.tick(leap.start)
+                with clock_changes.limits_kept(state, leap):
+                    if not leap.downtime:
+                        clock_changes.skip_to(state, leap.end)
+                        self._run_timed_events()
+                    self.tick(leap.end)
+        clock_changes.note_leaps(state, leaps)
+        if now > state.now:
+            self.settle()
+
+    def _plan(self, inputs: PlanInputs) -> None:
+        draft = self._draft[0] if self._draft and self._draft[1].plans_like(inputs) else None
+        self.state.plan = self.planner.plan(self.state, self.journal, draft)
+
+    def _dispatch(self) -> None:
+        dispatch(self.site, self.state, self.planner.safety)
+
+    def _place(self, new: Sequence[Session], free: Sequence[Slot]) -> None:
+        state = self.state
+        draft = placing.place(self.planner, state, self.journal, new, free)
+        state.sessions.update((session.id, session) for session in new)
+        self._draft = (draft, PlanInputs.of(self.site, state)) if draft else None
 
     def _has_unplanned_car(self) -> bool:
         """True when a car that still wants energy has outstayed its plan."""

@@ -4,8 +4,8 @@ Times are seconds since the Unix epoch. Every value is plain, finite and fit for
 `SiteState`, its dictionaries and its sessions change in place; all else is replaced whole.
 """
 
-from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
+from operator import attrgetter
 from typing import Literal, Self
 
 from app.control.building.own_load import Amps, Estimate
@@ -120,6 +120,8 @@ class Plan:
     solar_blocks: tuple[int, ...] = ()  # where a plan by cost hopes for solar power to spare
 
 
+_SESSION_FIELDS = [one.name for one in fields(Session)]
+_SESSION_VALUES = attrgetter(*_SESSION_FIELDS)
 _CHANGED_IN_PLACE = (
     *("outages", "pinned_kw", "limits", "quarter_kwh", "peak_kw"),
     *("site_loads", "meter_watches", "load_quarters"),
@@ -128,7 +130,7 @@ _CHANGED_IN_PLACE = (
 
 @dataclass(slots=True)
 class SiteState:
-    now: float  # the books are made up to here
+    now: float
     sessions: dict[str, Session] = field(default_factory=dict)  # assigned or plugged
     plan: Plan = field(default_factory=Plan)
     turn: int = 0  # cars placed so far
@@ -153,11 +155,22 @@ class SiteState:
     leaps: tuple[Leap, ...] = ()  # of the clock, which may yet be taken back
     # For each limit that is older than one of those: its own `until`, and that leap's start
     given_untils: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # A write that concerns a few cars books only their energy. The others' waits for a later one.
+    unbooked_since: float | None = None
+    booked_at: dict[str, float] = field(default_factory=dict)  # of those few; replaced whole
+
+    def booked_until(self, session: Session) -> float:
+        """The moment that its energy and cost stand for. It has had one setpoint since."""
+        return self.booked_at.get(session.id, self.unbooked_since or self.now)
 
     def copy(self) -> Self:
         """A state that can be changed without touching this one."""
-        twin = copy(self)
-        twin.sessions = {key: copy(session) for key, session in self.sessions.items()}
+        twin = replace(self, sessions={key: copy_of(x) for key, x in self.sessions.items()})
         for name in _CHANGED_IN_PLACE:
             setattr(twin, name, dict(getattr(self, name)))
         return twin
+
+
+def copy_of(session: Session) -> Session:
+    """Several times faster than `copy.copy`."""
+    return Session(**dict(zip(_SESSION_FIELDS, _SESSION_VALUES(session), strict=True)))

@@ -22,6 +22,7 @@ _PAIRS = tuple(permutations("abc", 2))
 # What a load adds up: two components for each line, the total, and three terms for each pair.
 _ALONG, _ACROSS, _TOTAL = slice(0, 3), slice(3, 6), 6
 _HIGH_ALONG, _HIGH_ACROSS, _LOW_ALONG = slice(7, 13), slice(13, 19), slice(19, 25)
+_BEFORE = np.array([2, 0, 1])  # the line that leads each of a, b and c
 
 # A slot's id stands for whatever car may be plugged in there.
 Drawer = Load | str
@@ -65,14 +66,22 @@ class SafetyCheck:
 
     def load_kw(self, drawers: Sequence[Drawer], kw: Floats) -> Floats:
         """R×B: the load on every line when each drawer takes its row of `kw`."""
-        rows, drawer_of = np.unique([self._row[one] for one in drawers], return_inverse=True)
-        rows, blocks = rows.astype(int), kw.shape[1]
-        own = (drawer_of == np.arange(len(rows))[:, None]) @ kw
-        parts = self._terms[rows].T[:, :, None] * own
+        return self.on_lines_kw(self.summed_kw(drawers, kw))
+
+    def summed_kw(self, drawers: Sequence[Drawer], kw: Floats) -> Floats:
+        """The rows of `kw`, added up for each kind of load. Such sums may be added in turn."""
+        summed = np.zeros((len(self._terms), kw.shape[1]))
+        np.add.at(summed, np.array([self._row[one] for one in drawers], int), kw)
+        return summed
+
+    def on_lines_kw(self, summed_kw: Floats) -> Floats:
+        """R×B, from what `summed_kw` gave."""
+        rows, blocks = np.flatnonzero(summed_kw.any(axis=1)), summed_kw.shape[1]
+        parts = self._terms[rows].T[:, :, None] * summed_kw[rows]
         sums = self._feeds[:, self._load_circuit[rows]] @ parts  # terms × circuits × blocks
         x, y = sums[_ALONG], sums[_ACROSS]
         # A primary line is a secondary one less the one before it, which leads it by 120°.
-        x0, y0 = x[[2, 0, 1]], y[[2, 0, 1]]
+        x0, y0 = x.take(_BEFORE, axis=0), y.take(_BEFORE, axis=0)
         primary = np.hypot(x + x0 / 2 + _COS_30 * y0, y - _COS_30 * x0 + y0 / 2)
         every = [np.hypot(x, y), primary, sums[_TOTAL].reshape(1, -1, blocks)]
         if len(sums) > _TOTAL + 1:

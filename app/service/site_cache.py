@@ -22,7 +22,7 @@ class SiteCache:
 
     def __init__(self, site: Site, database: Database, clock: Clock) -> None:
         self.site_id = site.id
-        self.latest = Snapshot(site, SiteState(clock.now()), 0, PartRevisions())
+        self.latest = Snapshot(site, SiteState(clock.now()), 0, PartRevisions(), 0.0)
         self.confirmed_at = Instant.now()  # when `latest` was last known to be current
         self._database, self._clock = database, clock
         self._known_spec = (spec_of(site), site)
@@ -42,7 +42,7 @@ class SiteCache:
         snapshot = known
         if row.spec is not None:
             site = self._site(row.spec).with_miswired(row.state.miswired)
-            snapshot = Snapshot(site, row.state, row.schedule_version, row.revisions)
+            snapshot = Snapshot(site, row.state, row.schedule_version, row.revisions, row.wake_at)
         self.keep(snapshot, known, asked_at)
         return snapshot
 

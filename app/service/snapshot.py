@@ -1,11 +1,11 @@
 """A site as one commit left it."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from operator import attrgetter
 
-from app.control.building.rotation import Evidence
 from app.control.sessions.session import Session
-from app.control.state import SiteState
+from app.control.state import Plan, SiteState
 from app.site.model import Site
 from app.store.site_states import PartRevisions
 
@@ -33,6 +33,12 @@ _TERMS = attrgetter(
     "overdraw",
     *(f.name for f in fields(Session) if f.name not in _RUNNING_FIGURES),
 )
+_NAMES = {f.name for f in fields(SiteState)} - {"sessions"}
+_UNSHOWN = {"now", "unbooked_since", "booked_at", "quarter_kwh", "peak_kw", "load_quarters"}
+# In a tuple, a value that is the very same object is not looked through.
+_ALL = attrgetter(*_NAMES)
+_SHOWN = attrgetter(*_NAMES - _UNSHOWN - {"plan", "meter_watches", "rotations"})
+_PLAN = attrgetter(*(f.name for f in fields(Plan) if f.name != "good_until"))
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Snapshot:
     state: SiteState
     version: int  # grows when the schedule, a session's terms, a slot or a condition changes
     revisions: PartRevisions
+    wake_at: float  # the next moment at which a setpoint may change with no event
     stale_since: float | None = None  # in real time, if the database could not confirm it
 
     @property
@@ -51,21 +58,19 @@ class Snapshot:
         return self.revisions.site
 
 
-def same_state(before: SiteState, after: SiteState) -> bool:
-    # Prices are replaced whole, so those that were left alone need not be looked through.
-    same_prices = before.prices is after.prices or before.prices == after.prices
-    return same_prices and replace(before, prices=()) == replace(after, prices=())
+def same_apart_from_sessions(before: SiteState, after: SiteState) -> bool:
+    return _ALL(before) == _ALL(after) and list(before.sessions) == list(after.sessions)
 
 
-def looks_the_same(site: Site, before: SiteState, after: SiteState) -> bool:
-    """True when two states differ in nothing but their running figures."""
-    (*old, old_rest), (*new, new_rest) = _outline(site, before), _outline(site, after)
-    return old == new and same_state(old_rest, new_rest)
+def looks_the_same(site: Site, before: SiteState, after: SiteState, changed: Iterable[str]) -> bool:
+    """True when two states differ in nothing but their running figures.
+
+    `changed` names the open sessions that differ at all.
+    """
+    return _outline(site, before) == _outline(site, after) and all(
+        _TERMS(before.sessions[key]) == _TERMS(after.sessions[key]) for key in changed
+    )
 
 
-def _outline(site: Site, state: SiteState) -> tuple[int, object, SiteState]:
-    sessions = list(map(_TERMS, state.sessions.values()))
-    plan = replace(state.plan, good_until=0.0)
-    rest = replace(state, now=0.0, sessions={}, plan=plan, quarter_kwh={}, peak_kw={})
-    rest.meter_watches, rest.load_quarters, rest.rotations = {}, {}, Evidence()
-    return site.step_at(state.now), sessions, rest
+def _outline(site: Site, state: SiteState) -> object:
+    return site.step_at(state.now), list(state.sessions), _SHOWN(state), _PLAN(state.plan)

@@ -4,21 +4,23 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
 from app.control.controller import Controller
 from app.control.forecasts.history import past_visit
+from app.control.partial import NeedsWholeSite, PartialController
 from app.control.plans.planner import Planner
 from app.service import metrics, tariff_history
 from app.service.clock import Clock
 from app.service.site_cache import SiteCache, spec_of
-from app.service.snapshot import Snapshot, looks_the_same, same_state
+from app.service.snapshot import Snapshot, looks_the_same, same_apart_from_sessions
 from app.service.stored_archive import StoredArchive
 from app.service.stored_history import StoredHistory
 from app.service.webhook_feed import StoreEvents, WebhookFeed
-from app.service.work import Actor, Command, Work
+from app.service.work import Actor, Command, Work, catch_up
 from app.site.model import Site
 from app.store import (
     energy,
@@ -26,7 +28,6 @@ from app.store import (
     load_quarters,
     past_visits,
     price_history,
-    sessions,
     site_states,
     sites,
 )
@@ -70,8 +71,7 @@ class SiteWriter:
             before = self.lock(connection)
             assert before is not None
             with self._planner_in_use:
-                work = Work(self.controller_at_now(before, connection), connection)
-                result = command.run(work)
+                work, result = self._run(command, before, connection)
                 after = self.store(before, work)
             locked_at = Instant.now()
         self._committed(before, after, work, locked_at)
@@ -85,11 +85,10 @@ class SiteWriter:
             before = self.lock(connection, wait=wait)
             if before is None:
                 return False
+            if before.state.now <= self._clock.now() < before.wake_at:
+                return True
             with self._planner_in_use:
-                due_at = Controller(self.planner(before.site), before.state).next_wakeup()
-                if before.state.now <= self._clock.now() < due_at:
-                    return True
-                work = Work(self.controller_at_now(before, connection), connection)
+                work, _ = self._run(catch_up(), before, connection)
                 after = self.store(before, work)
             locked_at = Instant.now()
         self._committed(before, after, work, locked_at)
@@ -116,7 +115,7 @@ class SiteWriter:
         return known if known.revision == row.revision else self._cache.read_on(connection)
 
     def controller_at_now(
-        self, snapshot: Snapshot, connection: Connection | None = None
+        self, snapshot: Snapshot, connection: Connection | None = None, *, partial: bool = False
     ) -> Controller:
         """On a copy of the state."""
         self._history.connection = connection
@@ -124,7 +123,12 @@ class SiteWriter:
         if connection:
             past = self._tariffs.before(connection, snapshot.site, snapshot.state.now)
             archive = StoredArchive(connection, snapshot.site.id, past)
-        controller = Controller(self.planner(snapshot.site), snapshot.state.copy(), archive)
+        planner, state = self.planner(snapshot.site), snapshot.state
+        controller = (
+            PartialController(planner, state, snapshot.wake_at, archive)
+            if partial
+            else Controller(planner, state.copy(), archive)
+        )
         self._clock.bring_up_to_now(controller)
         return controller
 
@@ -135,36 +139,33 @@ class SiteWriter:
         return planner
 
     def store(self, before: Snapshot, work: Work) -> Snapshot:
+        """The controller must be settled."""
         controller, connection = work.controller, work.connection
-        controller.settle()
-        site, state, journal = controller.site, controller.state, controller.journal
-        same_site = site.spec is before.site.spec
-        changed = not same_site or bool(journal.closed) or work.wake_followers
+        site, state, journal = controller.site, controller.whole_state(), controller.journal
+        same_site, were = site.spec is before.site.spec, before.state.sessions
+        changed = [key for key, x in controller.state.sessions.items() if x != were.get(key)]
+        is_news = not same_site or bool(journal.closed) or work.wake_followers
         price_history.add_prices(connection, site.id, journal.past_prices)
-        if not changed and same_state(before.state, state):
+        if not (is_news or changed) and same_apart_from_sessions(before.state, state):
             return before
-        changed = changed or not looks_the_same(site, before.state, state)
-        version = before.version + changed
+        is_news = is_news or not looks_the_same(site, before.state, state, changed)
+        version, wake_at = before.version + is_news, float(controller.next_wakeup())
+        if is_news or journal.readings_set_aside:
+            unstored = Snapshot(site, state, version, before.revisions, wake_at)
+            self._webhook_feed.announce(connection, before, unstored, journal)
         revisions = site_states.save(
             connection,
             site.id,
             before.state,
             before.revisions,
             state,
+            changed=changed,
+            closed=journal.closed,
+            credentials=work.credentials,
             schedule_version=version,
-            wake_at=controller.next_wakeup(),
+            wake_at=wake_at,
             spec=None if same_site else spec_of(site),
         )
-        after = Snapshot(site, state, version, revisions)
-        if changed or journal.readings_set_aside:
-            self._webhook_feed.announce(connection, before, after, journal)
-        were = before.state.sessions
-        relisted = [
-            session
-            for key, session in state.sessions.items()
-            if key not in were or sessions.listed_as(were[key]) != sessions.listed_as(session)
-        ]
-        sessions.save(connection, site.id, [*journal.closed, *relisted], work.credentials)
         visits = {s.id: visit for s in journal.closed if (visit := past_visit(site, s))}
         past_visits.save(connection, site.id, visits)
         energy.add(connection, site.id, journal.phase_kwh)
@@ -172,14 +173,28 @@ class SiteWriter:
         load_quarters.save(connection, site.id, journal.load_quarters)
         if not same_site:
             tariff_history.note_edit(connection, before.site, site, state.now)
-        return after
+        return Snapshot(site, state, version, revisions, wake_at)
+
+    def _run(self, command: Command[T], before: Snapshot, connection: Connection) -> tuple[Work, T]:
+        """Leaves the controller settled."""
+
+        def run(*, partial: bool) -> tuple[Work, T]:
+            work = Work(self.controller_at_now(before, connection, partial=partial), connection)
+            result = command.run(work)
+            work.controller.settle()
+            return work, result
+
+        if command.concerns_few and command.concerns_few(before):
+            with suppress(NeedsWholeSite):
+                return run(partial=True)
+        return run(partial=False)
 
     def _committed(self, before: Snapshot, after: Snapshot, work: Work, locked_at: Instant) -> None:
         site, journal = after.site, work.controller.journal
         self._cache.keep(after, before, locked_at)
         self._webhook_feed.committed(before, after)
         if after is not before:
-            self._notifications.site_written(site.id, float(work.controller.next_wakeup()))
+            self._notifications.site_written(site.id, after.wake_at)
         lag_s = None
         if journal.steps and not self._clock.simulated:
             lag_s = self._clock.now() - (site.step_at(before.state.now) + 1) * site.step_s

@@ -1,12 +1,13 @@
 """What a write is made of: a named command, the actor who gave it, and what it works on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Concatenate, Generic, Literal, NamedTuple, ParamSpec, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Concatenate, Generic, Literal, NamedTuple, ParamSpec, Self, TypeVar
 
 from sqlalchemy import Connection
 
 from app.control.controller import Controller
+from app.service.snapshot import Snapshot
 from app.service.write_queue import SERVICE, Sender
 from app.store.sessions import Credentials
 
@@ -44,6 +45,11 @@ class Command(Generic[T]):
     run: Callable[[Work], T]
     sender: Sender | None = None  # whose turn it takes; by default its actor's
     routine: bool = False  # it comes all the time, and is nobody's decision
+    # Where this is true, it is first tried with a `PartialController`, and so may run twice.
+    concerns_few: Callable[[Snapshot], bool] | None = None
+
+    def on_few_sessions(self, when: Callable[[Snapshot], bool] = lambda _: True) -> Self:
+        return replace(self, concerns_few=when)
 
 
 def command(

@@ -74,11 +74,12 @@ _TRIM = delete(table).where(
     tuple_(table.c.site, table.c.charger).in_(_SURPLUS) | (table.c.at < bindparam("before"))
 )
 _WRITE_LOCK = 0x70686174  # any number that no other program on the database uses
+_LOCK = select(func.pg_advisory_xact_lock(_WRITE_LOCK))
 
 
 def save(connection: Connection, attempts: Collection[Attempt], now: float) -> None:
     """In a transaction. A charger that got in also clears what it tried under other names."""
-    connection.execute(select(func.pg_advisory_xact_lock(_WRITE_LOCK)))  # or replicas deadlock
+    connection.execute(_LOCK)  # or replicas deadlock
     names = [column.name for column in _COLUMNS]
     connection.execute(_UPSERT, [dict(zip(names, one, strict=True)) for one in attempts])
     if accepted := [

@@ -64,15 +64,23 @@ _ALIVE = chargers.c.replica.in_(select(leases.c.replica).where(leases.c.until > 
 _OF_SITE = select(*(chargers.c[name] for name in Row._fields), _ALIVE).where(
     chargers.c.site == bindparam("site")
 )
+_NAMED = _OF_SITE.where(
+    chargers.c.id == any_(cast(bindparam("names", type_=ARRAY(Text)), ARRAY(Text)))
+)
 _INSERT = insert(chargers)
 _UPSERT = _INSERT.on_conflict_do_update(
     index_elements=["site", "id"], set_={name: _INSERT.excluded[name] for name in Row._fields[1:]}
 )
 
 
-def of_site(connection: Connection, site_id: str) -> list[tuple[Row, bool]]:
-    """Each row, and whether its replica is alive."""
-    rows = connection.execute(_OF_SITE, {"site": site_id})
+def of_site(
+    connection: Connection, site_id: str, names: Collection[str] | None = None
+) -> list[tuple[Row, bool]]:
+    """Each row or those with these names, and whether its replica is alive."""
+    if names is None:
+        rows = connection.execute(_OF_SITE, {"site": site_id})
+    else:
+        rows = connection.execute(_NAMED, {"site": site_id, "names": list(names)})
     return [(Row(*columns), bool(alive)) for *columns, alive in rows]
 
 

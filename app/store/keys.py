@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from app.store import charger_claims
 from app.store.charger_claims import Claim
@@ -25,6 +25,11 @@ class Key:
 
 
 _COLUMNS = [keys.c[field.name] for field in fields(Key)]
+_OF_CHARGER = (
+    select(*_COLUMNS, keys.c.hash)
+    .where(keys.c.charger == bindparam("charger"))
+    .order_by(keys.c.created_at)
+)
 
 
 def add(connection: Connection, key: Key, secret_hash: bytes) -> None:
@@ -45,8 +50,7 @@ def by_hash(connection: Connection, secret_hash: bytes) -> tuple[Key, bytes] | N
 
 def of_charger(connection: Connection, charger: str) -> list[tuple[Key, bytes]]:
     """At every site, each with its stored hash. The oldest first."""
-    query = select(*_COLUMNS, keys.c.hash).where(keys.c.charger == charger)
-    return [(Key(*x[:-1]), x.hash) for x in connection.execute(query.order_by(keys.c.created_at))]
+    return [(Key(*x[:-1]), x.hash) for x in connection.execute(_OF_CHARGER, {"charger": charger})]
 
 
 def listed(connection: Connection, site: str | None = None) -> list[Key]:

@@ -12,6 +12,7 @@ from sqlalchemy import (
     SmallInteger,
     Table,
     Text,
+    bindparam,
     cast,
     delete,
     extract,
@@ -50,6 +51,8 @@ STEADY_NOW = func.greatest(
     _stored_or(table.c.steady, 0),
     type_=Double,
 )
+_READ, _MACHINE_NOW = select(table), select(MACHINE_NOW)
+_SAVE = update(table).where(table.c.revision == bindparam("over")).returning(table.c.id)
 
 
 class Stored(NamedTuple):
@@ -58,14 +61,14 @@ class Stored(NamedTuple):
 
 
 def read(connection: Connection) -> Stored | None:
-    if (row := connection.execute(select(table)).mappings().first()) is None:
+    if (row := connection.execute(_READ).mappings().first()) is None:
         return None
     leaps = tuple(Leap(*leap) for leap in json.loads(row["leaps"]))
     return Stored(row["revision"], Timekeeping(**{x: row[x] for x in _SECONDS}, leaps=leaps))
 
 
 def machine_now(connection: Connection) -> float:
-    return float(connection.execute(select(MACHINE_NOW)).scalar_one())
+    return float(connection.execute(_MACHINE_NOW).scalar_one())
 
 
 def save(connection: Connection, time: Timekeeping, over: Stored | None) -> Stored | None:
@@ -74,8 +77,7 @@ def save(connection: Connection, time: Timekeeping, over: Stored | None) -> Stor
     values = {name: getattr(time, name) for name in _SECONDS}
     values |= {"revision": revision, "leaps": json.dumps(time.leaps)}
     if over:
-        write = update(table).where(table.c.revision == over.revision).values(values)
-        written = connection.scalar(write.returning(table.c.id))
+        written = connection.scalar(_SAVE, {"over": over.revision, **values})
     else:
         new = insert(table).values(id=1, **values).on_conflict_do_nothing()
         written = connection.scalar(new.returning(table.c.id))

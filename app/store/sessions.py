@@ -1,7 +1,7 @@
 """Sessions by id, token and filter."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import orjson
@@ -21,6 +21,7 @@ from sqlalchemy import (
     text,
     true,
     tuple_,
+    update,
 )
 from sqlalchemy.dialects.postgresql import insert
 
@@ -51,9 +52,16 @@ class SessionFilter:
     driver: str | None = None
 
 
+class Stamp(NamedTuple):
+    """The site's revision and time, with which an open session is stored."""
+
+    revision: int | None = None
+    booked_until: float | None = None
+
+
 class Stored(NamedTuple):
     site: str
-    session: Session  # while it is open, the site's state has a newer one
+    session: Session
 
 
 class DriverSum(NamedTuple):
@@ -67,7 +75,7 @@ class DriverSum(NamedTuple):
 
 class Amounts(NamedTuple):
     id: str
-    closed: bool  # while it is open, the site's state has newer amounts
+    closed: bool  # while it is open, it may have drawn more than is booked
     plugged: bool
     energy_kwh: float
     energy_guessed: bool
@@ -88,11 +96,21 @@ _SUMS = text(
     GROUP BY driver, name, currency ORDER BY driver, currency
     """
 )
-_KEPT_CURRENT = ("state", "slot", "phase", "arrival", "ended_at", "driver", "record")
+_KEPT_CURRENT = (
+    "state",
+    "slot",
+    "phase",
+    "arrival",
+    "ended_at",
+    "driver",
+    "record",
+    *Stamp._fields,
+)
 _INSERT = insert(sessions)
 _UPSERT = _INSERT.on_conflict_do_update(
     index_elements=["id"], set_={name: _INSERT.excluded[name] for name in _KEPT_CURRENT}
 )
+_REVISE = update(sessions).where(sessions.c.id == bindparam("key"))
 _BY_ID = select(sessions.c.site, sessions.c.record).where(sessions.c.id == bindparam("id"))
 _BY_TOKEN = select(sessions.c.site, sessions.c.id, sessions.c.token_hash).where(
     sessions.c.token_hash == bindparam("hash")
@@ -133,16 +151,25 @@ def save(
     site_id: str,
     changed: Iterable[Session],
     credentials: Mapping[str, Credentials],
+    stamp: Stamp,
 ) -> None:
     """Credentials count only for sessions that are new."""
     rows = [
         {"id": session.id, "site": site_id, "record": encode_session(session)}
         | listed_as(session)
-        | asdict(credentials.get(session.id, Credentials()))
+        | vars(credentials.get(session.id, Credentials()))
+        | stamp._asdict()
         for session in changed
     ]
     if rows:
         connection.execute(_UPSERT, rows)
+
+
+def revise(connection: Connection, records: Mapping[str, str], stamp: Stamp) -> None:
+    """Replaces the records of open sessions, by id, that are `listed_as` before."""
+    if records:
+        alike = stamp._asdict()
+        connection.execute(_REVISE, [{"key": k, "record": x, **alike} for k, x in records.items()])
 
 
 def by_id(connection: Connection, session_id: str) -> Stored | None:
@@ -206,12 +233,13 @@ def by_driver(connection: Connection, site_id: str, since: float, until: float) 
 
 
 def disown(connection: Connection, site_id: str, driver: str) -> None:
-    """Takes a driver off their sessions, also those that were moved to another."""
+    """Takes a driver off their closed sessions, also those that were moved to another."""
     named = f":{orjson.dumps(driver).decode()}"
     theirs = (sessions.c.driver == driver) | sessions.c.record.contains(named, autoescape=True)
-    stored = connection.scalars(select(sessions.c.record).where(sessions.c.site == site_id, theirs))
+    closed = (sessions.c.site == site_id) & sessions.c.ended_at.is_not(None)
+    stored = connection.scalars(select(sessions.c.record).where(closed, theirs))
     found = map(decode_session, stored.all())
-    save(connection, site_id, [s for s in found if ownership.forget(s, driver)], {})
+    save(connection, site_id, [s for s in found if ownership.forget(s, driver)], {}, Stamp())
 
 
 def prune(connection: Connection, site_id: str, before: float, at_most: int) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Text, all_, cast, delete, func, insert, select, update
+from sqlalchemy import Connection, Text, all_, bindparam, cast, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import ARRAY
 
 from app.store.tables import site_versions, sites
@@ -11,6 +11,14 @@ from app.store.tables import site_versions, sites
 KEPT = 100  # of each site
 
 _column = site_versions.c
+_SET_BY_API = (
+    select(sites.c.id, sites.c.spec)
+    .where(
+        sites.c.set_by_api,
+        sites.c.id != all_(cast(bindparam("besides", type_=ARRAY(Text)), ARRAY(Text))),
+    )
+    .order_by(sites.c.id)
+)
 
 
 class Version(NamedTuple):
@@ -59,6 +67,5 @@ def set_owner(connection: Connection, site_ids: Collection[str], *, api: bool) -
 
 def set_by_api(connection: Connection, besides: Collection[str]) -> dict[str, str]:
     """The site files in force, by id."""
-    others = sites.c.id != all_(cast(list(besides), ARRAY(Text)))
-    query = select(sites.c.id, sites.c.spec).where(sites.c.set_by_api, others).order_by(sites.c.id)
-    return {row.id: row.spec for row in connection.execute(query)}
+    rows = connection.execute(_SET_BY_API, {"besides": list(besides)})
+    return {row.id: row.spec for row in rows}

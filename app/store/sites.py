@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import (
     Connection,
+    Double,
     Integer,
     Text,
     any_,
@@ -39,6 +40,15 @@ _SHARED_IDS_LOCK = 0x70686169  # like the one above
 _MOVE_CLOCK = (
     update(clock).values(now=func.greatest(clock.c.now, bindparam("to"))).returning(clock.c.now)
 )
+_SERVICE_NOW, _STEADY_NOW = select(SERVICE_NOW), select(STEADY_NOW)
+_SET_BACK = sites.c.booked_until > bindparam("latest")
+_WAKEUPS = select(
+    sites.c.id,
+    case((_SET_BACK, bindparam("now", type_=Double)), else_=sites.c.wake_at).label("due"),
+).where(
+    sites.c.id == any_(cast(bindparam("sites", type_=ARRAY(Text)), ARRAY(Text))),
+    (sites.c.wake_at <= bindparam("until")) | _SET_BACK,
+)
 
 
 def lock(connection: Connection, site_id: str, *, wait: bool = True) -> Locked | None:
@@ -65,19 +75,16 @@ def wakeups(
     connection: Connection, site_ids: Collection[str], now: float, until: float, ahead_s: float
 ) -> dict[str, float]:
     """When each site is due, for those due by `until`. One booked `ahead_s` past `now` is due."""
-    set_back = sites.c.booked_until > now + ahead_s
-    query = select(sites.c.id, case((set_back, now), else_=sites.c.wake_at).label("due")).where(
-        sites.c.id == any_(cast(list(site_ids), ARRAY(Text))), (sites.c.wake_at <= until) | set_back
-    )
-    return {row.id: row.due for row in connection.execute(query)}
+    asked = {"sites": list(site_ids), "now": now, "until": until, "latest": now + ahead_s}
+    return {row.id: row.due for row in connection.execute(_WAKEUPS, asked)}
 
 
 def service_now(connection: Connection) -> float:
-    return float(connection.execute(select(SERVICE_NOW)).scalar_one())
+    return float(connection.execute(_SERVICE_NOW).scalar_one())
 
 
 def steady_now(connection: Connection) -> float:
-    return float(connection.execute(select(STEADY_NOW)).scalar_one())
+    return float(connection.execute(_STEADY_NOW).scalar_one())
 
 
 def manual_now(connection: Connection) -> float | None:

@@ -25,12 +25,16 @@ sites = Table(
     Column("id", Text, primary_key=True),
     Column("spec", Text, nullable=False),  # the site file in force, as JSON
     Column("state", Text, nullable=False),  # as JSON: see `records`
+    *(Column(part, Text, nullable=False) for part in ("plan", "slots", "session_ids")),  # likewise
     Column("revision", BigInteger, nullable=False),  # grows with every change of the state
     Column("schedule_version", BigInteger, nullable=False),  # and of the schedule
     Column("booked_until", Double, nullable=False),
     Column("wake_at", Double, nullable=False),
-    Column("limits_revision", BigInteger, nullable=False),  # `revision` at their last change
-    Column("prices_revision", BigInteger, nullable=False),
+    *(
+        Column(f"{part}_revision", BigInteger, nullable=False)  # `revision` at its last change
+        for part in ("limits", "prices", "plan", "slots", "session_ids")
+    ),
+    Column("sessions_checksum", BigInteger, nullable=False),  # of the open ones' revisions
     Column("history_revision", BigInteger, nullable=False, server_default="0"),
     Column("set_by_api", Boolean, nullable=False, server_default="false"),  # or else by a file
 )
@@ -68,7 +72,6 @@ prices = Table(
     Column("per_kwh", Double, nullable=False),
 )
 
-# An open session lives in its site's state; its row here serves look-ups and lists.
 sessions = Table(
     "sessions",
     metadata,
@@ -85,6 +88,8 @@ sessions = Table(
     Column("retry_hash", LargeBinary),  # of the caller and its Idempotency-Key
     Column("request_hash", LargeBinary),
     Column("driver", Text),
+    Column("revision", BigInteger),  # its site's, at its last change while it was open
+    Column("booked_until", Double),  # its site's time then
     Index(
         "sessions_by_driver",
         "site",

@@ -12,9 +12,12 @@ from sqlalchemy import (
     Column,
     ColumnElement,
     Connection,
+    Double,
+    Executable,
     Index,
     Table,
     Text,
+    bindparam,
     delete,
     func,
     insert,
@@ -74,6 +77,31 @@ class Tally(NamedTuple):
 
 
 _COLUMNS = [table.c[name] for name in Message._fields]
+# Those that every message needs are built once, since building takes longer than running.
+_OWN = (table.c.site == bindparam("of_site")) & (table.c.charger == bindparam("of_charger"))
+_LAST = select(*_COLUMNS).where(_OWN).order_by(table.c.number.desc()).limit(1)
+_LAST_WAITING = _LAST.where(_WAITS)
+_LAST_ALIKE = _LAST.where(table.c.fingerprint == bindparam("alike"))
+_ADD = insert(table).values(state="waiting", received_at=STEADY_NOW).returning(*_COLUMNS)
+_HELD_UNTIL = func.coalesce(table.c.held_until, 0)
+_FIRST = select(func.min(table.c.number)).where(_OWN, _WAITS).scalar_subquery()
+_CLAIM = (
+    update(table)
+    .where(table.c.number == _FIRST, _WAITS, _HELD_UNTIL <= STEADY_NOW)
+    .values(held_until=STEADY_NOW + bindparam("seconds", type_=Double))
+    .returning(*_COLUMNS)
+)
+_CLAIM_EARLIER = _CLAIM.where(table.c.number < bindparam("before"))
+_FIRST_IS_HELD = (
+    select(_HELD_UNTIL > STEADY_NOW).where(_OWN, _WAITS).order_by(table.c.number).limit(1)
+)
+_NUMBERED = table.c.number == bindparam("of_number")
+_REMOVE = delete(table).where(_NUMBERED)
+_DELIVER = (
+    update(table)
+    .where(_NUMBERED)
+    .values(state="delivered", payload="", error=None, received_at=STEADY_NOW)
+)
 
 
 class Messages:
@@ -85,6 +113,7 @@ class Messages:
             backlogs.c.site == site_id, backlogs.c.charger == charger
         )
         self._key = {"site": site_id, "charger": charger}
+        self._of = {"of_site": site_id, "of_charger": charger}
         self._own = (table.c.site == site_id) & (table.c.charger == charger)
 
     def add(
@@ -95,9 +124,9 @@ class Messages:
         None if there is no room.
         """
         if new["fingerprint"]:
-            known = self._last(connection, table.c.fingerprint == new["fingerprint"])
+            known = self._one(connection, _LAST_ALIKE, alike=new["fingerprint"])
         else:
-            known = self._last(connection, _WAITS)
+            known = self._one(connection, _LAST_WAITING)
             if known and (known.action, known.payload) != (new["action"], new["payload"]):
                 known = None
         if known:
@@ -114,8 +143,7 @@ class Messages:
             if not gone:
                 return None, dropped
             dropped += gone
-        row = insert(table).values(**self._key, **new, state="waiting", received_at=STEADY_NOW)
-        return Message._make(connection.execute(row.returning(*_COLUMNS)).one()), dropped
+        return Message._make(connection.execute(_ADD, self._key | new).one()), dropped
 
     def count_waiting(self, connection: Connection) -> int:
         return connection.scalar(self._sums) or 0
@@ -125,18 +153,13 @@ class Messages:
 
         With `before`, only if its number is lower.
         """
-        first = select(func.min(table.c.number)).where(self._own, _WAITS).scalar_subquery()
-        free = func.coalesce(table.c.held_until, 0) <= STEADY_NOW
-        held = update(table).where(table.c.number == first, _WAITS, free)
-        held = held if before is None else held.where(table.c.number < before)
-        held = held.values(held_until=STEADY_NOW + seconds).returning(*_COLUMNS)
-        return Message._make(row) if (row := connection.execute(held).first()) else None
+        if before is None:
+            return self._one(connection, _CLAIM, seconds=seconds)
+        return self._one(connection, _CLAIM_EARLIER, seconds=seconds, before=before)
 
     def first_is_held(self, connection: Connection) -> bool | None:
         """None if none waits."""
-        held = func.coalesce(table.c.held_until, 0) > STEADY_NOW
-        query = select(held).where(self._own, _WAITS).order_by(table.c.number).limit(1)
-        return connection.scalar(query)
+        return connection.scalar(_FIRST_IS_HELD, self._of)
 
     def hold(self, connection: Connection, number: int, seconds: float) -> None:
         _change(connection, number, held_until=STEADY_NOW + seconds)
@@ -152,12 +175,10 @@ class Messages:
         self, connection: Connection, message: Message, answer: str, transaction: int | None
     ) -> None:
         if message.kind == "notice":
-            connection.execute(delete(table).where(table.c.number == message.number))
+            connection.execute(_REMOVE, {"of_number": message.number})
         else:
-            done = {"state": "delivered", "payload": "", "error": None, "received_at": STEADY_NOW}
-            _change(
-                connection, message.number, answer=answer, upstream_transaction=transaction, **done
-            )
+            done = {"answer": answer, "upstream_transaction": transaction}
+            connection.execute(_DELIVER, {"of_number": message.number, **done})
 
     def name_transaction(
         self, connection: Connection, number: int, theirs: int | None, ours: int
@@ -198,8 +219,11 @@ class Messages:
         connection.execute(delete(table).where(self._own, table.c.state == "refused"))
 
     def _last(self, connection: Connection, condition: ColumnElement[bool]) -> Message | None:
-        query = select(*_COLUMNS).where(self._own, condition).order_by(table.c.number.desc())
-        return Message._make(row) if (row := connection.execute(query.limit(1)).first()) else None
+        return self._one(connection, _LAST.where(condition))
+
+    def _one(self, connection: Connection, statement: Executable, **values: Any) -> Message | None:
+        row = connection.execute(statement, self._of | values).first()
+        return Message._make(row) if row else None
 
 
 def tallies(connection: Connection, site_id: str | None = None) -> list[Tally]:

@@ -96,7 +96,8 @@ def test_a_releases_database_opens_whole(dump, make_database, make_service):
             assert holds(json.loads(read), old), (table, key)
     stored = dict(sql(url, "SELECT id, record FROM sessions"))
     for key, old in dumped(dump, manifest, "sessions", "record").items():
-        check_session(session_records.decode_session(stored[key]), old)
+        if old["ended_at"] is not None:  # of an open one, the site's state had a newer record
+            check_session(session_records.decode_session(stored[key]), old)
     for key, old in dumped(dump, manifest, "sites", "state").items():
         with closing(Database(url)) as database, database.reading() as connection:
             nothing = SiteState(0), site_states.PartRevisions()

@@ -16,6 +16,7 @@ from app.api.auth import Operator, OperatorSiteId, ServiceDep, site_id_for
 from app.api.fields import Answer, Time, stamp
 from app.api.limits import MAX_POWER_HOURS
 from app.api.routing import keyed_router
+from app.control.ledger import site_totals
 from app.control.state import QUARTER_S
 from app.service.sessions import Page, every_session, list_sessions, phase_energy
 from app.site.spec import Phase
@@ -90,6 +91,9 @@ async def get_past_power(
     start = int(booked_until // QUARTER_S) * QUARTER_S - 3600 * hours
     quarters = range(start, math.ceil(booked_until), QUARTER_S)
     kwh = await phase_energy(service, site_id, start, booked_until)
+    for quarter, phase, more_kwh in site_totals.unbooked_kwh(snapshot.state):
+        by_phase = kwh.setdefault(quarter, {})
+        by_phase[phase] = by_phase.get(phase, 0.0) + more_kwh
 
     def mean_kw(quarter: int, phase: Phase) -> float:
         booked_s = min(booked_until - quarter, QUARTER_S)

@@ -14,6 +14,7 @@ from app.control.events import MeterReading
 from app.service.commands.sessions import record_readings
 from app.service.service import Service
 from app.service.sessions import Found, find_session
+from app.service.work import Command
 
 router = keyed_router("sessions")
 
@@ -41,12 +42,17 @@ async def post_readings(
     closed: list[str] = []
     set_aside = 0
     for site_id, batch in (await _checked_by_site(service, readings, only_site)).items():
-        (over, impossible), _ = await service.submit(site_id, record_readings(batch), caller.actor)
+        (over, impossible), _ = await service.submit(site_id, _recording(batch), caller.actor)
         closed, set_aside = closed + over, set_aside + impossible
     accepted = len(readings) - len(closed)
     return ReadingsTaken(
         accepted=accepted, closed_sessions=sorted(set(closed)), set_aside=set_aside
     )
+
+
+def _recording(batch: list[MeterReading]) -> Command[tuple[list[str], int]]:
+    """Readings of most cars cost as much as the whole site, and often need it."""
+    return record_readings(batch).on_few_sessions(lambda x: 2 * len(batch) <= len(x.state.sessions))
 
 
 async def _checked_by_site(
@@ -60,7 +66,9 @@ async def _checked_by_site(
             if reading.session not in known:
                 _, snapshot = known[reading.session] = await _find(service, reading, only_site)
                 if snapshot.site.id not in batches:  # spares its other sessions a query each
-                    known |= {k: Found(s, snapshot) for k, s in snapshot.state.sessions.items()}
+                    there = snapshot.state.sessions
+                    named = (x.session for x in readings if x.session in there)
+                    known |= {key: Found(there[key], snapshot) for key in named}
             session, snapshot = known[reading.session]
             if session.state == "assigned":
                 raise Conflict("session", f"{session.id} is not plugged in")

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from app.chargers.links.records import StoredChargers
-from app.chargers.logic import requests
+from app.chargers.links.records import Decoded, StoredChargers
+from app.chargers.logic import requests, routine
+from app.chargers.logic.routine import is_sample
 from app.chargers.logic.steering import Steering
 from app.chargers.model.orders import CommandName, Order
-from app.chargers.model.reports import Connected, Metered, Report, Verdict
+from app.chargers.model.reports import Connected, Report, Verdict
 from app.control.errors import Conflict, NotFound
+from app.control.partial import NeedsWholeSite, PartialController
 from app.service.work import Work, command
 from app.service.write_queue import SERVICE
 from app.store import chargers
@@ -24,19 +26,22 @@ class Batch:
     links: frozenset[str]  # all that are open on it
     idle: frozenset[str]
     reports: Sequence[tuple[str, str, Report]]  # charger, link, report
+    decoded: Decoded  # kept from batch to batch
 
 
 @dataclass(frozen=True)
 class BatchResult:
     orders: dict[str, Order]  # by link; to be sent only once this is committed
     dead: set[str]  # links that no longer speak for their chargers
-    again_in_s: float
+    again_in_s: float | None  # None if no charger was steered, so that the last one stands
     verdicts: list[Verdict | None]  # one for each report
 
 
 @command(SERVICE, routine=True)
 def take_reports(work: Work, batch: Batch) -> BatchResult:
-    stored = StoredChargers(work)
+    if isinstance(work.controller, PartialController):
+        return _take_samples(work, work.controller, batch)
+    stored = StoredChargers(work, decoded=batch.decoded)
     site_chargers = stored.chargers
     for name, (row, alive) in stored.rows.items():
         ours = row.replica == batch.replica
@@ -56,7 +61,7 @@ def take_reports(work: Work, batch: Batch) -> BatchResult:
     reports = [report for _, _, report in batch.reports]
     if any(isinstance(report, Connected) for report in reports):
         chargers.renew_lease(work.connection, batch.replica, LEASE_S)
-    if not all(map(_concerns_no_other_replica, reports)):
+    if not all(map(is_sample, reports)):
         work.wake_followers = True  # a reserve or a link may have changed
     by_link = {link: orders[name] for link, name in live.items() if name in orders}
     dead, again_in_s = set(batch.links) - set(live), steering.wake_real - site_chargers.real
@@ -92,6 +97,13 @@ def command_charger(
     return number
 
 
-def _concerns_no_other_replica(report: Report) -> bool:
-    """If it changes the plan, they hear of that instead."""
-    return isinstance(report, Metered) and report.stage == "running"
+def _take_samples(work: Work, controller: PartialController, batch: Batch) -> BatchResult:
+    """Reads and writes only their own chargers."""
+    if controller.state.kept_chargers:  # which slot each of those serves rests on all the others
+        raise NeedsWholeSite
+    stored = StoredChargers(work, {name for name, _, _ in batch.reports}, batch.decoded)
+    if any(row.doubted for row, _ in stored.rows.values()):
+        raise NeedsWholeSite
+    verdicts = routine.take_samples(controller, stored.chargers, batch.reports)
+    stored.save({})
+    return BatchResult({}, set(), None, verdicts)

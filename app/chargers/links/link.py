@@ -73,7 +73,6 @@ class Link:
     ) -> None:
         self.site, self.name, self.key_id = site, name, key_id
         self.token = uuid.uuid4().hex
-        self.idle = False  # ready for an order
         self.relay: Relay | None = None
         # Not yet stored: each with the service's time, and whether it came in
         self.frames: deque[tuple[float, bool, str]] = deque(maxlen=charger_frames.KEPT)
@@ -89,19 +88,22 @@ class Link:
         self._closing: asyncio.Future[tuple[int, str]] = asyncio.get_running_loop().create_future()
 
     def give(self, order: Order) -> None:
-        self.idle = False
+        self._idle.discard(self.token)
         self._orders.put_nowait(order)
 
     def close(self, code: int, reason: str) -> None:
         if not self._closing.done():
             self._closing.set_result((code, reason))
 
-    async def run(self, service: Service, protocols: Sequence[str], submit: Submit) -> None:
+    async def run(
+        self, service: Service, protocols: Sequence[str], submit: Submit, idle: set[str]
+    ) -> None:
         """Until either side closes. The caller then finishes the `relay`.
 
-        `protocols` are those that the charger has offered, the one in use first.
+        `protocols` are those that the charger has offered, the one in use first. `idle` has this
+        link's token whenever it is ready for an order.
         """
-        self._service, self._submit = service, submit
+        self._service, self._submit, self._idle = service, submit, idle
         stored = submit(Connected(protocols[0]))
         if self._sign_in:
             self.relay = Relay(service, self, protocols, self._sign_in)
@@ -111,7 +113,7 @@ class Link:
         try:
             code, reason = await asyncio.shield(self._closing)
         finally:
-            self.idle = False
+            idle.discard(self.token)
             for task in tasks:
                 task.cancel()
         with suppress(WebSocketDisconnect, RuntimeError, OSError):
@@ -241,7 +243,7 @@ class Link:
             await asyncio.wait_for(self._spoke.wait(), _BOOT_WITHIN_S)
         report: Report = Ready()
         while True:
-            self.idle = True
+            self._idle.add(self.token)
             await self._submit(report)
             report = await self._carry_out(await self._orders.get())
 

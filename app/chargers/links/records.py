@@ -1,7 +1,7 @@
 """Chargers' state to and from their stored rows."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -18,6 +18,9 @@ from app.store import chargers, sites, stranded_messages, upstream_messages
 
 _RECORD = TypeAdapter(Charger)
 _ONLY_IN_0_1, _ONLY_IN_0009 = '"plain_default":', '"all_phases":'
+
+
+Decoded = dict[str, tuple[str, Charger]]  # by id: a record, and what it decodes to
 
 
 def encode(charger: Charger) -> str:
@@ -69,17 +72,26 @@ def _from_0009(charger: dict[str, Any]) -> dict[str, Any]:
 
 
 class StoredChargers:
-    """A site's chargers within a unit of work."""
+    """A site's chargers, or those with these `names`, within a unit of work.
 
-    def __init__(self, work: Work) -> None:
+    A record that is in `decoded` is not decoded again. It is taken out, since its charger may be
+    changed and never stored, and `save` puts it back.
+    """
+
+    def __init__(
+        self, work: Work, names: Collection[str] | None = None, decoded: Decoded | None = None
+    ) -> None:
         self._connection, self._site = work.connection, work.controller.site
-        stored = {
-            row.id: (row, alive) for row, alive in chargers.of_site(work.connection, self._site.id)
-        }
+        self._decoded = {} if decoded is None else decoded
+        found = chargers.of_site(work.connection, self._site.id, names)
+        stored = {row.id: (row, alive) for row, alive in found}
         self._stored_ids = stored.keys()
         state = work.controller.state
         self.rows = {n: x for n, x in stored.items() if connectors.is_known(self._site, state, n)}
-        records = {name: decode(row.record) for name, (row, _) in self.rows.items()}
+        records = {}
+        for name, (row, _) in self.rows.items():
+            record, charger = self._decoded.pop(name, (None, None))
+            records[name] = charger if charger and record == row.record else decode(row.record)
         self.chargers = SiteChargers(
             work.controller, records, sites.steady_now(work.connection), StoredCards(work)
         )
@@ -107,6 +119,7 @@ class StoredChargers:
             faulty = any(faults(charger, self.chargers.slots(name)))
             if old != (new := chargers.Row(name, encode(charger), replica, faulty)):
                 changed.append(new)
+            self._decoded[name] = new.record, charger
         chargers.save(connection, site_id, changed)
         chargers.remove(connection, site_id, self._stored_ids - self.chargers.by_name.keys())
         for old_id, new_id in self.chargers.renamed:

@@ -8,16 +8,20 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 from starlette import status
 
 from app.chargers.links import batches, cards, metrics
 from app.chargers.links.link import Link, NotRecorded
+from app.chargers.links.records import Decoded
+from app.chargers.logic.routine import is_sample
 from app.chargers.model.reports import Report, Verdict
 from app.chargers.ocpp import redaction
 from app.chargers.upstream import metrics as upstream_metrics
 from app.service.service import Service
+from app.service.snapshot import Snapshot
 from app.service.work import Actor
 from app.site.model import Site
 from app.site.spec import SiteSpec
@@ -32,6 +36,14 @@ _AT_LEAST_EVERY_S = 30.0
 log = logging.getLogger(__name__)
 
 _Waiting = tuple[Link, Report, asyncio.Future[Verdict | None]]
+
+
+class _Steered(NamedTuple):
+    """The site, as the last batch that steered all its chargers left it."""
+
+    version: int
+    spec: SiteSpec
+    now: float
 
 
 class LinkRegistry:
@@ -126,7 +138,7 @@ class LinkRegistry:
         for site_id in self._service.sites:
             tally = by_site.get(site_id, chargers.Tally(site_id, 0, 0, 0, 0))
             if tally.orphaned or (tally.known and site_id not in self._by_site):
-                self._of_site(site_id).wake.set()
+                self._of_site(site_id).steer_soon()
             metrics.CHARGERS.labels(site_id, "connected").set(tally.connected)
             metrics.CHARGERS.labels(site_id, "offline").set(tally.known - tally.connected)
             metrics.CHARGERS.labels(site_id, "faulty").set(tally.faulty)
@@ -151,11 +163,13 @@ class _SiteLinks:
 
     def __init__(self, service: Service, site_id: str, replica: str) -> None:
         self.links: dict[str, Link] = {}  # by token
-        self.wake = asyncio.Event()
+        self._idle: set[str] = set()  # the links that are ready for an order
+        self._wake = asyncio.Event()
         self._service, self._site_id, self._replica = service, site_id, replica
         self._waiting: list[_Waiting] = []
-        self._version = 0  # of the schedule, as the last batch left it
-        self._spec: SiteSpec | None = None  # likewise
+        self._decoded: Decoded = {}
+        self._steered: _Steered | None = None
+        self._steer_at = math.inf  # by the loop's clock
         self.tasks = [asyncio.create_task(self._run()), asyncio.create_task(self._watch())]
 
     async def serve(self, link: Link, protocols: Sequence[str]) -> None:
@@ -164,72 +178,92 @@ class _SiteLinks:
         about = link.about(protocol=protocols[0])
         log.info("a charger connected", extra=about)
         try:
-            await link.run(self._service, protocols, partial(self._submit, link))
+            await link.run(self._service, protocols, partial(self._submit, link), self._idle)
         finally:
             del self.links[link.token]
             metrics.LINKS.labels(self._site_id).dec()
             log.info("a charger disconnected", extra=about)
-            self.wake.set()
+            self.steer_soon()
+
+    def steer_soon(self) -> None:
+        self._steer_at = 0.0
+        self._wake.set()
 
     def _submit(self, link: Link, report: Report) -> asyncio.Future[Verdict | None]:
         stored = asyncio.get_running_loop().create_future()
         self._waiting.append((link, report, stored))
-        self.wake.set()
+        self._wake.set()
         return stored
 
     async def _watch(self) -> None:
         async for snapshot in self._service.changes(self._site_id):
-            is_edited = snapshot.site.spec is not self._spec  # that bears on offline chargers too
-            if (self.links or is_edited) and snapshot.version != self._version:
-                self.wake.set()
+            version, spec, _ = self._steered or (0, None, None)
+            is_edited = snapshot.site.spec is not spec  # that bears on offline chargers too
+            if (self.links or is_edited) and snapshot.version != version:
+                self.steer_soon()
 
     async def _run(self) -> None:
-        again_in_s = math.inf
+        loop = asyncio.get_running_loop()
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(min(again_in_s, _AT_LEAST_EVERY_S)):
-                    await self.wake.wait()
-            if not (self.wake.is_set() or self.links or again_in_s < math.inf):
-                continue
-            self.wake.clear()
+                async with asyncio.timeout_at(
+                    self._steer_at if self._steer_at < math.inf else None
+                ):
+                    await self._wake.wait()
             batch, self._waiting = self._waiting, []
-            again_in_s = await self._process(batch)
+            is_due = loop.time() >= self._steer_at or not batch
+            self._wake.clear()
+            await self._process(batch, is_due=is_due)
 
-    async def _process(self, batch: list[_Waiting]) -> float:
-        """Returns how soon another batch is due."""
+    async def _process(self, batch: list[_Waiting], *, is_due: bool) -> None:
+        """Unless steering `is_due`, samples that change nothing for others leave it out."""
         # A link takes part once every earlier report of its own is stored, or is in this batch.
         later = {link.token for link, _, _ in self._waiting}
-        work = batches.Batch(
-            self._replica,
-            frozenset(self.links),
-            frozenset(t for t, link in self.links.items() if link.idle and t not in later),
-            [(link.name, link.token, report) for link, report, _ in batch],
-        )
+        reports = [(link.name, link.token, report) for link, report, _ in batch]
+        links, idle = frozenset(self.links), frozenset(self._idle - later)
+        brought = batches.Batch(self._replica, links, idle, reports, self._decoded)
+        planned_at, self._steer_at = self._steer_at, math.inf  # to notice a `steer_soon` meanwhile
         try:
-            written = await self._service.submit(
-                self._site_id, batches.take_reports(work), Actor("chargers")
-            )
+            work = batches.take_reports(brought)
+            if not is_due and all(is_sample(report) for _, _, report in reports):
+                work = work.on_few_sessions(self._is_steered)
+            outcome, snapshot = await self._service.submit(self._site_id, work, Actor("chargers"))
         except Exception as error:
             await self._recover(batch, error)
-            return _RETRY_S
-        self._version, outcome = written.snapshot.version, written.result
-        self._spec = written.snapshot.site.spec
+            self._steered = None
+            self._steer_within(_RETRY_S)
+            return
+        if outcome.again_in_s is None:
+            self._steer_at = min(self._steer_at, planned_at)
+        else:
+            self._steered = _Steered(snapshot.version, snapshot.site.spec, snapshot.state.now)
+            if self.links or outcome.again_in_s < math.inf:
+                self._steer_within(min(outcome.again_in_s, _AT_LEAST_EVERY_S))
         for (_, _, stored), verdict in zip(batch, outcome.verdicts, strict=True):
             if not stored.done():
                 stored.set_result(verdict)
-        for token, link in self.links.items():
-            if token in outcome.orders:
-                link.give(outcome.orders[token])
-            elif token in outcome.dead and token not in later:
-                link.close(status.WS_1000_NORMAL_CLOSURE, "this link was replaced")
-        return outcome.again_in_s
+        for token in filter(self.links.__contains__, outcome.orders):
+            self.links[token].give(outcome.orders[token])
+        for token in filter(self.links.__contains__, outcome.dead - later):
+            self.links[token].close(status.WS_1000_NORMAL_CLOSURE, "this link was replaced")
+
+    def _is_steered(self, snapshot: Snapshot) -> bool:
+        """Asked under the site's lock. A manual clock can move far while no real time passes."""
+        return (
+            self._steered is not None
+            and snapshot.version == self._steered.version
+            and snapshot.state.now < self._steered.now + _AT_LEAST_EVERY_S
+        )
+
+    def _steer_within(self, seconds: float) -> None:
+        self._steer_at = min(self._steer_at, asyncio.get_running_loop().time() + seconds)
 
     async def _recover(self, batch: list[_Waiting], error: Exception) -> None:
         if not isinstance(error, Unavailable):
             if len(batch) > 1:  # one charger's report must not cost the others theirs
                 self._waiting[:0] = batch
                 for _ in batch:
-                    await self._process([self._waiting.pop(0)])
+                    await self._process([self._waiting.pop(0)], is_due=True)
                 return
             log.error(
                 "a batch of chargers' reports failed",

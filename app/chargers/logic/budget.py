@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,42 +47,30 @@ class Budget:
                 columns.append(column)
         self._limit_kw = np.column_stack(columns)
 
+    def has_narrow_car(self, slot: Slot) -> bool:
+        return slot.id in self._cars
+
     def group(self, slot: Slot) -> int:
         """That of its present car."""
         return self._site.wiring.group(self._cars[slot.id]) if slot.id in self._cars else slot.group
 
-    def load_kw(self, reserves: Mapping[str, Reserve]) -> Floats:
-        """Lines × spans: the load when every slot draws all that its reserve allows."""
+    def summed_kw(self, reserves: Mapping[str, Reserve]) -> Floats:
+        """Kinds of load × spans, when every slot draws all that its reserve allows."""
         drawers: list[Drawer] = list(reserves)
         kw = [self._in_spans(r.on_all if n in self._cars else r.most) for n, r in reserves.items()]
-        for name in self._cars.keys() & reserves.keys():
-            most, on_all = (np.array(self._in_spans(limit)) for limit in reserves[name])
-            drawers.append(self._cars[name])
-            kw.append(((most - on_all) * len(self._cars[name].legs) / 3).tolist())
-        return self._safety.load_kw(drawers, np.reshape(kw, (len(kw), len(self.moments))))
+        for name in filter(self._cars.__contains__, reserves):
+            most, on_all = map(self._in_spans, reserves[name])
+            drawers.append(load := self._cars[name])
+            kw.append([(a - b) * len(load.legs) / 3 for a, b in zip(most, on_all, strict=True)])
+        return self._safety.summed_kw(drawers, np.array(kw).reshape(len(kw), len(self.moments)))
 
-    def overloaded(self, reserves: Mapping[str, Reserve], *, imbalance: bool = False) -> Bools:
+    def load_kw(self, reserves: Mapping[str, Reserve]) -> Floats:
+        """Lines × spans."""
+        return self._safety.on_lines_kw(self.summed_kw(reserves))
+
+    def overloaded(self, summed_kw: Floats, *, imbalance: bool = False) -> Bools:
         """Groups × spans: true where a line that feeds the group is over its limit."""
-        return self._feeds.T @ self._over(self.load_kw(reserves), imbalance=imbalance)
-
-    def allows(self, slot: Slot, more: Reserve, reserves: Mapping[str, Reserve]) -> bool:
-        """True if the lines have room wherever `more` adds to the slot's reserve."""
-        held, overloaded = reserves[slot.id], None
-        parts = [(more.most, held.most, self.group(slot))]
-        if slot.id in self._cars:
-            parts.append((more.on_all, held.on_all, slot.group))
-        for limit, old, group in parts:
-            if not stepped.exceeds(limit, old, self.moments[0]):
-                continue
-            adds = [
-                stepped.at(limit, start) > stepped.just_before(old, end)
-                for start, end in zip(self.moments, [*self.moments[1:], math.inf], strict=True)
-            ]
-            if overloaded is None:
-                overloaded = self.overloaded({**reserves, slot.id: held.joined(more)})
-            if overloaded[group, adds].any():
-                return False
-        return True
+        return self._feeds.T @ self._over(self._safety.on_lines_kw(summed_kw), imbalance=imbalance)
 
     def stepped_down(
         self, setpoints_kw: Mapping[str, float], fixed: Mapping[str, Reserve]
@@ -125,7 +114,54 @@ class Budget:
         return (load_kw > self._limit_kw * (1 + _NOISE)) & (imbalance | ~self._is_imbalance)
 
     def _least_by_group(self, by_line: Floats) -> Floats:
-        return np.array([by_line[lines].min(axis=0) for lines in self._feeds.T])
+        line, group = self._feeds.nonzero()
+        least = np.full((self._feeds.shape[1], by_line.shape[1]), np.inf)
+        np.minimum.at(least, group, by_line[line])
+        return least
+
+
+class Reserves:
+    """Those of all slots, with their sum kept up, so that trying a raise needs no pass over all."""
+
+    def __init__(self, budget: Budget, by_slot: dict[str, Reserve]) -> None:
+        self._budget, self.by_slot = budget, by_slot
+        self._summed_kw: Floats | None = None  # until it is first needed
+
+    def replace(self, slot: Slot, reserve: Reserve) -> None:
+        if self._summed_kw is not None:
+            self._summed_kw = self._summed_with(slot, reserve)
+        self.by_slot[slot.id] = reserve
+
+    def overloaded(self) -> Bools:
+        return self._budget.overloaded(self._summed())
+
+    def allow(self, slot: Slot, more: Reserve) -> bool:
+        """True if the lines have room wherever `more` adds to the slot's reserve."""
+        budget, held, overloaded = self._budget, self.by_slot[slot.id], None
+        parts = [(more.most, held.most, budget.group(slot))]
+        if budget.has_narrow_car(slot):
+            parts.append((more.on_all, held.on_all, slot.group))
+        for limit, old, group in parts:
+            if not stepped.exceeds(limit, old, budget.moments[0]):
+                continue
+            adds = [
+                stepped.at(limit, start) > stepped.just_before(old, end)
+                for start, end in pairwise([*budget.moments, math.inf])
+            ]
+            if overloaded is None:
+                overloaded = budget.overloaded(self._summed_with(slot, held.joined(more)))
+            if overloaded[group, adds].any():
+                return False
+        return True
+
+    def _summed(self) -> Floats:
+        if self._summed_kw is None:
+            self._summed_kw = self._budget.summed_kw(self.by_slot)
+        return self._summed_kw
+
+    def _summed_with(self, slot: Slot, reserve: Reserve) -> Floats:
+        new, old = (self._budget.summed_kw({slot.id: x}) for x in (reserve, self.by_slot[slot.id]))
+        return self._summed() + (new - old)
 
 
 def _useful(slot: Slot, kw: float) -> float:
@@ -159,5 +195,6 @@ def _limits_at(site: Site, state: SiteState, moment: float) -> Floats:
         else load
         for name, load in state.site_loads.items()
     }
-    edges = site.step_at(moment) + np.arange(2)
-    return line_limits_kw(site, replace(state, now=moment, site_loads=loads), edges)[:, 0]
+    if (moment, loads) != (state.now, state.site_loads):
+        state = replace(state, now=moment, site_loads=loads)
+    return line_limits_kw(site, state, site.step_at(moment) + np.arange(2))[:, 0]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Charger, Connector
 from app.control.controller import Controller
-from app.control.sessions import free_slots
 from app.control.sessions.session import Session
 from app.site.model import Slot
 
@@ -53,8 +52,7 @@ class Outlet:
 
     def plugged_session(self) -> Session | None:
         """The slot's session, with or without a transaction."""
-        session = free_slots.session_at(self.controller.state, self.slot.id)
-        return session if session and session.state == "plugged" else None
+        return self.controller.car_at(self.slot.id)
 
 
 def is_before(stamp: float | None, other: float | None) -> bool:

@@ -19,6 +19,7 @@ from app.chargers.logic import (
     retries,
     watts,
 )
+from app.chargers.logic.budget import Reserves
 from app.chargers.logic.outlet import Outlet
 from app.chargers.logic.site_chargers import SiteChargers
 from app.chargers.logic.targets import Targets
@@ -48,13 +49,13 @@ class Steering:
         self._find_the_slow()
         identities.note_reserves(controller, self._by_charger)
         self._targets = Targets(controller, self._outlets)
-        self._budget = self._targets.budget
         # A slot with no charger of ours is taken to obey its setpoint at once.
-        self._reserves = {
+        reserves = {
             session.slot: Reserve(self._targets.limits[session.slot])
             for session in controller.state.sessions.values()
             if session.state == "plugged"
         } | {name: outlet.reserve() for name, outlet in self._outlets.items()}
+        self._reserves = Reserves(self._targets.budget, reserves)
 
     def orders(self, idle: Iterable[str]) -> dict[str, Order]:
         """The next message for each of these chargers, already entered in its state."""
@@ -111,7 +112,7 @@ class Steering:
         default = outlet.connector.default
         if not default.trouble and default.accepted != self._targets.wanted(outlet, default):
             return False
-        overloaded = self._budget.overloaded(self._reserves)[outlet.slot.group, 0]
+        overloaded = self._reserves.overloaded()[outlet.slot.group, 0]
         return not (overloaded and stepped.at(outlet.reserve().most, self._now))
 
     def _limit(self, outlets: list[Outlet]) -> SetLimit | None:
@@ -126,10 +127,11 @@ class Steering:
         for outlet, profile, wanted in due:
             if not outlet.has_slot:
                 return self._order(outlet, profile, wanted)
-            is_default, held = profile is outlet.connector.default, self._reserves[outlet.slot.id]
+            is_default = profile is outlet.connector.default
             more = Reserve.for_any_car(wanted) if is_default else Reserve(wanted)
-            if self._budget.allows(outlet.slot, more, self._reserves):
+            if self._reserves.allow(outlet.slot, more):
                 return self._order(outlet, profile, wanted)
+            held = self._reserves.by_slot[outlet.slot.id]
             narrow = outlet.connector.share(outlet.slot) < 1
             within = stepped.lowest(wanted, held.on_all if is_default and narrow else held.most)
             if profile.trouble or profile.unsure or self._is_too_high(outlet, profile, wanted):
@@ -167,7 +169,7 @@ class Steering:
         profile.sent = profile.asked = limit
         profile.order_number = charger.orders_sent = charger.orders_sent + 1
         if outlet.has_slot:
-            self._reserves[outlet.slot.id] = outlet.reserve()
+            self._reserves.replace(outlet.slot, outlet.reserve())
         name, passed = None, self._real
         if transaction and profile is transaction.profile:
             name, passed = transaction.id, transaction.last_stamp or self._now

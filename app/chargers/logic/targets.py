@@ -1,5 +1,8 @@
 """What each connector should hold, given the plan and what its charger can be made to do."""
 
+from collections.abc import Collection
+from functools import cached_property
+
 import numpy as np
 
 from app.chargers.logic import caps, commands, phase_switching, profile_forms, retries, sessions
@@ -45,6 +48,18 @@ def is_uncleared(charger: Charger, connector: Connector) -> bool:
     )
 
 
+def follow_outlets(outlets: Collection[Outlet]) -> dict[str, float | None]:
+    """Brings sessions in step with their connectors. Gives what back ends allow, by slot."""
+    for outlet in outlets:
+        sessions.follow(outlet)
+        caps.follow(outlet)
+    caps_a = {outlet.slot.id: caps.most_a(outlet) for outlet in outlets}
+    for outlet in outlets:
+        if session := outlet.plugged_session():
+            outlet.controller.cap(session.id, caps_a[outlet.slot.id])
+    return caps_a
+
+
 class Targets:
     """Tells the controller what the chargers can do, then turns its plan into limits."""
 
@@ -57,7 +72,6 @@ class Targets:
         self.budget = Budget(
             self._site, self._state, controller.planner.safety, self._narrow_loads()
         )
-        self._overloaded = self.budget.overloaded(self._pinned)
         self.limits = self._transaction_limits()
         self._defaults = self._default_limits()
 
@@ -76,6 +90,10 @@ class Targets:
             wanted = min(wanted, profile.asked or wanted, profile.accepted or wanted)
         return profile_forms.as_held(outlet, profile, self._capped(outlet, wanted))
 
+    @cached_property
+    def _overloaded(self) -> Bools:
+        return self.budget.overloaded(self.budget.summed_kw(self._pinned))
+
     def _capped(self, outlet: Outlet, limit: SteppedLimit) -> SteppedLimit:
         if (amps := self._caps_a[outlet.slot.id]) is None:
             return limit
@@ -92,13 +110,7 @@ class Targets:
         controller.set_cannot_switch(
             [n for n, o in outlets.items() if phase_switching.cannot_switch(o)]
         )
-        for outlet in outlets.values():
-            sessions.follow(outlet)
-            caps.follow(outlet)
-        self._caps_a = {name: caps.most_a(outlet) for name, outlet in outlets.items()}
-        for name, outlet in outlets.items():
-            if session := outlet.plugged_session():
-                controller.cap(session.id, self._caps_a[name])
+        self._caps_a = follow_outlets(outlets.values())
 
         self._pinned = {name: held for name, o in outlets.items() if (held := _unsteerable(o))}
         self._starting = {
@@ -212,9 +224,8 @@ class Targets:
             reserves = {name: Reserve(limit) for name, limit in limits.items()}
             for name, share in shares.items():
                 reserves[name] = reserves[name].joined(Reserve.for_any_car(share))
-            return np.asarray(
-                budget.overloaded(reserves | self._pinned, imbalance=True).any(axis=1)
-            )
+            summed_kw = budget.summed_kw(reserves | self._pinned)
+            return np.asarray(budget.overloaded(summed_kw, imbalance=True).any(axis=1))
 
         draws = self.limits | {
             s.slot: stepped.highest(

@@ -23,7 +23,10 @@ def descending(moments: list[float], kw: list[float]) -> SteppedLimit:
 
 
 def at(limit: SteppedLimit, moment: float) -> float:
-    return next((kw for start, kw in reversed(limit) if start <= moment), limit[0][1])
+    for start, kw in reversed(limit):
+        if start <= moment:
+            return kw
+    return limit[0][1]
 
 
 def just_before(limit: SteppedLimit, moment: float) -> float:
@@ -31,11 +34,15 @@ def just_before(limit: SteppedLimit, moment: float) -> float:
 
 
 def highest(*every: SteppedLimit) -> SteppedLimit:
+    if max(map(len, every)) == 1:
+        return max(every)
     moments = _moments(every)
     return descending(moments, [max(at(one, moment) for one in every) for moment in moments])
 
 
 def lowest(*every: SteppedLimit) -> SteppedLimit:
+    if max(map(len, every)) == 1:
+        return min(every)
     moments = _moments(every)
     return descending(moments, [min(at(one, moment) for one in every) for moment in moments])
 
@@ -46,8 +53,9 @@ def scaled(limit: SteppedLimit, factor: float) -> SteppedLimit:
 
 def exceeds(limit: SteppedLimit, other: SteppedLimit, now: float) -> bool:
     """True if `limit` is above `other` at any time from now on."""
-    moments = [now, *(start for start, _ in other if start > now)]
-    return any(at(limit, moment) > at(other, moment) for moment in moments)
+    return at(limit, now) > at(other, now) or any(
+        at(limit, start) > kw for start, kw in other[1:] if start > now
+    )
 
 
 def merged(limit: SteppedLimit, most_steps: int) -> SteppedLimit:

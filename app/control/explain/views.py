@@ -67,7 +67,8 @@ class Schedule:
 
 def progress(site: Site, state: SiteState, session: Session, now: float | None = None) -> Progress:
     """`now` may lie after `state.now`; the car is then taken to have followed its setpoint."""
-    since_kwh = site_totals.drawn_kwh(session, max((now or 0) - state.now, 0))
+    unbooked_s = max(now or 0, state.now) - state.booked_until(session)
+    since_kwh = site_totals.drawn_kwh(session, unbooked_s)
     delivered_kwh = session.delivered_kwh + since_kwh
     cost = session.cost + (since_kwh * (price_at(site, state, state.now) or 0) if since_kwh else 0)
     departure, energy_kwh = rest_of_visit.shown(session, state.now)
@@ -198,9 +199,10 @@ def _spans(
     site: Site, state: SiteState, session: Session, by: float
 ) -> list[tuple[float, float, float]]:
     """(from, until, kW) of what a car is planned to draw. Those that are past end too early."""
+    booked_until = state.booked_until(session)
     if car := state.plan.cars.get(session.id):
         # A driver on the way loses nothing, since plugging in makes a new plan.
-        start = car.start if session.state == "assigned" else max(car.start, state.now)
+        start = car.start if session.state == "assigned" else max(car.start, booked_until)
         end, edges = min(car.end, by), state.plan.edges
         return [
             (max(since * site.step_s, start), min(until * site.step_s, end), kw * car.taken)
@@ -208,7 +210,7 @@ def _spans(
             if kw
         ]
     if session.slot in state.pinned_kw:
-        return [(*demands.window(site, session, state.now), session.setpoint_kw)]
+        return [(*demands.window(site, session, booked_until), session.setpoint_kw)]
     return []
 
 

@@ -1,6 +1,6 @@
 """Booking energy and its cost, as time passes and as readings and prices come late."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -36,24 +36,37 @@ class Books:
         raise NotFound("session", f"there is no open session {session_id!r}")
 
     def accrue(self, to: float) -> None:
-        """Books the energy from `state.now` until `to`, at the setpoints and the loads in force."""
+        """Books all energy until `to`, which then is the state's time."""
+        state = self.state
+        self.accrue_cars(state.sessions.values(), to)
+        if quarters.start_of(to) > (state.unbooked_since or state.now):
+            for session in state.sessions.values():
+                quarters.file(session, self.journal)
+        state.unbooked_since, state.booked_at = None, {}
+        site_totals.move_on(self.site, state, self.journal, to)
+
+    def accrue_cars(self, sessions: Collection[Session], to: float) -> None:
+        """From where each one's books stand, at the setpoints and the loads in force."""
         site, state, history = self.site, self.state, self._history
         currency = site.tariff.currency if site.tariff else None
-        for session in state.sessions.values():
+        for session in sessions:
             if session.currency != currency and not (session.currency and session.cost):
                 session.currency = currency
-        drawing = [session for session in state.sessions.values() if session.setpoint_kw]
-        for session in drawing:
-            quarters.open_for(session, state.now)
-        for since, until, per_kwh in history.stretches(state.now, to, None) if drawing else ():
-            if not (drawing := [s for s in drawing if site_totals.drawn_kwh(s, 1)]):
+        drawing = [(s, state.booked_until(s)) for s in sessions if s.setpoint_kw]
+        for session, booked_until in drawing:
+            quarters.open_for(session, booked_until)
+        first = min((booked_until for _, booked_until in drawing), default=to)
+        for start, until, per_kwh in history.stretches(first, to, None):
+            if not (drawing := [car for car in drawing if site_totals.drawn_kwh(car[0], 1)]):
                 break
-            drawn = [site_totals.drawn_kwh(session, until - since) for session in drawing]
-            surplus_kwh = max(-power.net_kw(site, state, since), 0) * (until - since) / 3600
+            drawn = [site_totals.drawn_kwh(s, max(until - max(start, at), 0)) for s, at in drawing]
+            surplus_kwh = max(-power.net_kw(site, state, start), 0) * (until - start) / 3600
             solar_share = min(surplus_kwh / max(sum(drawn), NOTHING_KWH), 1)
-            joins = since == state.now and since != quarters.start_of(since)
-            for session, kwh in zip(drawing, drawn, strict=True):
+            for (session, booked_until), kwh in zip(drawing, drawn, strict=True):
+                if (since := max(start, booked_until)) >= until:
+                    continue
                 if session.meter:
+                    joins = since == booked_until and since != quarters.start_of(since)
                     note_estimate(session, since, until, kwh, joins=joins)
                 session.delivered_kwh += kwh
                 session.solar_kwh += solar_share * kwh
@@ -62,10 +75,6 @@ class Books:
                     own = history.stretches(since, until, session.currency)
                     price = sum(x * (b - a) for a, b, x in own) / (until - since)
                 self._book(session, since, kwh, price)
-        if quarters.start_of(to) > state.now:
-            for session in state.sessions.values():
-                quarters.file(session, self.journal)
-        site_totals.move_on(site, state, self.journal, to)
 
     def record(self, batch: Sequence[MeterReading]) -> None:
         state, sessions = self.state, {}

@@ -1,5 +1,6 @@
 """What cars draw at their setpoints, and the site's energy and monthly peaks."""
 
+from collections.abc import Iterator
 from datetime import datetime
 
 from app.control.archive import Archive
@@ -23,6 +24,15 @@ def drawn_kwh(session: Session, seconds: float) -> float:
     if session.uptake:
         kwh = session.uptake.likely_kwh(kwh, seconds)
     return min(kwh, max(session.ceiling_kwh - session.delivered_kwh, 0))
+
+
+def unbooked_kwh(state: SiteState) -> Iterator[tuple[int, Phase, float]]:
+    """What each car has drawn since it was last booked, with its quarter-hour and phase."""
+    for session in state.sessions.values():
+        start = state.booked_until(session)
+        for since, until in records.quarters(start, state.now):
+            kwh = drawn_kwh(session, until - start) - drawn_kwh(session, since - start)
+            yield start_of(since), session.phase, kwh
 
 
 def move_on(site: Site, state: SiteState, journal: Journal, to: float) -> None:

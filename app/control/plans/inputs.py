@@ -43,7 +43,6 @@ class PlanInputs:
 
     @classmethod
     def of(cls, site: Site, state: SiteState) -> Self:
-        sessions = dict(state.sessions)
         site_terms = (
             dict(state.limits),
             state.prices if site.spec.objective == "cost" else (),
@@ -56,11 +55,15 @@ class PlanInputs:
             state.kept_chargers,
             state.cannot_switch,
         )
-        terms: dict[str, object] = {}
-        corrected_kwh: dict[str, float] = {}
-        for_setpoints: list[object] = (
+        highs: list[object] = (
             [other_loads(site, with_recent_highs(state))] if state.site_loads else []
         )
+        return cls(site_terms, {}, {}, highs, {}).with_sessions(site, state.sessions)
+
+    def with_sessions(self, site: Site, sessions: dict[str, Session]) -> Self:
+        """With these after its own."""
+        terms, corrected_kwh = dict(self.terms), dict(self.corrected_kwh)
+        for_setpoints = list(self.for_setpoints)
         for key, session in sessions.items():
             terms[key] = (_TERMS(session), session.plugged_at or session.arrival, _doubts(session))
             if site.wiring.limits_imbalance and session.meter:
@@ -73,7 +76,8 @@ class PlanInputs:
                 least_a = session.minimum.least_a if session.minimum else 0.0
                 for_setpoints.append((session.overdraw, session.wants_energy, seen_kw, least_a))
             for_setpoints.append(session.state)
-        return cls(site_terms, terms, corrected_kwh, for_setpoints, sessions)
+        every = self.sessions | sessions
+        return type(self)(self.site_terms, terms, corrected_kwh, for_setpoints, every)
 
     def plans_like(self, other: "PlanInputs") -> bool:
         mine, theirs = ((x.site_terms, x.terms, x.corrected_kwh) for x in (self, other))

@@ -52,6 +52,7 @@ def change_site(connection: Connection, writer: SiteWriter, new: Site) -> None:
     behind = upstream_messages.tallies(connection, new.id)
     for fault in charger_changes.warnings(before.site, new, before.state, controller.state, behind):
         log.warning(fault.cause, extra={"fields": {"site": new.id}})
+    controller.settle()
     writer.store(before, Work(controller, connection))
     site_versions.add(connection, new.id, spec_of(new), controller.state.now, None)
 

@@ -71,6 +71,11 @@ class Disk:
             key = ", ".join(f'"{column.name}"' for column in table.primary_key)
             columns = ", ".join(map(_definition, table.columns))
             driver.execute(f'CREATE TABLE "{table.name}" ({columns}, PRIMARY KEY ({key}))')
+            for index in sorted(table.indexes, key=lambda index: str(index.name)):
+                where = index.dialect_options["postgresql"]["where"]
+                indexed = ", ".join(f'"{column.name}"' for column in index.columns)
+                partial = "" if where is None else f" WHERE {where}"
+                driver.execute(f'CREATE INDEX {index.name} ON "{table.name}" ({indexed}){partial}')
         for event, signs in _COUNTED.items():
             counts = "".join(_COUNT.format(row=row, sign=sign) for row, sign in signs.items())
             driver.execute(
