@@ -16,7 +16,7 @@ from app.control.estimation import phases, readings
 from app.control.events import Arrival, Journal, Measurement, MeterReading
 from app.control.ledger import prices
 from app.control.ledger.books import Books
-from app.control.plans import demands, placing
+from app.control.plans import demands, fitting, placing
 from app.control.plans.inputs import PlanInputs
 from app.control.plans.planner import Draft, Planner
 from app.control.sessions import admission, free_slots, ownership
@@ -130,7 +130,7 @@ class Controller:
 
     def arrive_together(self, requests: Mapping[str, Arrival]) -> list[Session]:
         """Assigns drivers who have not parked yet, in one decision."""
-        site, state = self.site, self.state
+        site, state = self.site, self.whole_state()
         new = [admission.draft_session(site, *item, state.now) for item in requests.items()]
         starts, ends = zip(*(free_slots.stay_of(site, one, state.now) for one in new), strict=True)
         free = free_slots.unheld_slots(site, state, (min(starts), max(ends)))
@@ -138,7 +138,12 @@ class Controller:
             raise GarageFull
         for session in new:
             self.planner.expect(state, session)
-        self._place(new, free)
+        if len(new) == 1 and (plan := fitting.fit(self.planner, state, self.journal, new[0], free)):
+            self.state.plan, self.state.sessions[new[0].id] = plan, new[0]
+            self.state.turn += 1
+            self._settled_on = self._settled_on.with_sessions(site, {new[0].id: new[0]})
+        else:
+            self._place(new, free)
         return new
 
     def plug_in(self, session_id: str, typed: str) -> Session:
@@ -415,7 +420,8 @@ class Controller:
 
     def _plan(self, inputs: PlanInputs) -> None:
         draft = self._draft[0] if self._draft and self._draft[1].plans_like(inputs) else None
-        self.state.plan = self.planner.plan(self.state, self.journal, draft)
+        plan = self.planner.plan(self.state, self.journal, draft)
+        self.state.plan = fitting.with_prices(self.planner, plan)
 
     def _dispatch(self) -> None:
         dispatch(self.site, self.state, self.planner.safety)

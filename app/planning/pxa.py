@@ -11,12 +11,11 @@ import numpy as np
 from app.planning import foresight
 from app.planning.problem import Cars, Floats, Problem
 from app.planning.socp import solve_socp, surplus
-from app.planning.strategy import Arrivals, Formulation, Option, Placement
+from app.planning.strategy import TIE_KWH, Arrivals, Formulation, Option, Placement
 
-_TIE_KWH = 1e-3
-_HARMLESS_KWH = 0.02
+_HARMLESS_KWH = 0.02  # a smaller loss to later cars is within foresight's coarse solve
 _SCARCE = 0.5  # an option is, with fewer free slots than this share of the expected cars
-_LAST_SLOTS = 2
+_LAST_SLOTS = 2  # of a rotation, which are kept for one-phase cars: few enough to run out
 _FILLS = 0.9  # the garage does, when expected cars take this share of its free slots
 _CARS_SOLVED_AT_MOST = 1000  # summed over an arrival's solves; it bounds the time on large sites
 _SOLVES_AT_MOST = 32  # with few cars, and hundreds of circuits to choose from
@@ -26,11 +25,14 @@ _ROOM_FOR_ALL = "Every car has room, and this phase is the least loaded."
 _TIED = "No other phase delivers more, and this one is the least loaded."
 _MOST = "This phase lets the garage deliver the most energy."
 _FOR_LATER = "This phase leaves the most room for the cars that are expected later."
+BY_PRICES = "The last plan shows that power is least scarce on this phase."
 
 
 class Pxa:
     solver = "Clarabel"
     formulation = Formulation()
+
+    _prices: Floats | None = None
 
     def place(self, arrivals: Arrivals) -> Placement:
         chosen: list[int] = []
@@ -42,7 +44,19 @@ class Pxa:
             arrivals = arrivals.after(chosen[-1])
 
     def schedule(self, problem: Problem, expected: Cars | None = None) -> Floats:
-        return solve_socp(problem, expected).kw
+        solution = solve_socp(problem, expected)
+        self._prices = solution.price_per_kw
+        return solution.kw
+
+    def take_prices(self) -> Floats | None:
+        """G×B, if a schedule was solved since the last call."""
+        prices, self._prices = self._prices, None
+        return prices
+
+
+def has_time_for_one_solve(parked: int) -> bool:
+    """With so many cars, an arrival's solves could compare no two places."""
+    return _CARS_SOLVED_AT_MOST // (parked + 1) <= 1
 
 
 def _place_first(arrivals: Arrivals) -> Placement:
@@ -112,14 +126,16 @@ def _best_of(arrivals: Arrivals, order: list[int]) -> Placement:
     solves = _CARS_SOLVED_AT_MOST // (len(arrivals.problem.cars) + 1)
     for _ in range(min(max(solves, 1), _SOLVES_AT_MOST)):
         tried = int(ceiling.argmax())
-        if ceiling[tried] <= best_value + _TIE_KWH:
+        if ceiling[tried] <= best_value + TIE_KWH:
             break
         problem = arrivals.placed([order[tried]])
         solution = solve_socp(problem)
         value = problem.value(solution.kw)
-        if value > best_value + _TIE_KWH:
+        if value > best_value + TIE_KWH:
             reason = _MOST if tried else _TIED if solution.price_per_kw.any() else _ROOM_FOR_ALL
             best_value, best = value, Placement([order[tried]], reason, solution.kw)
+        if best.reason == _ROOM_FOR_ALL and in_each.max_kw[0] == in_each.max_kw.max():
+            break  # nothing is scarce, so only a faster slot could do better
         # Weak duality: a move gains at most what the car would gain at this solution's prices.
         worth = surplus(problem.with_cars(in_each), solution)
         ceiling = np.minimum(ceiling, value + worth - worth[tried])

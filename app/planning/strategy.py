@@ -13,6 +13,8 @@ from app.site.wiring import KIND_LEGS
 # What is planned for: what drivers claim, the mean of what is expected, or all that may happen
 Demands = Literal["claims", "likely", "distribution"]
 
+TIE_KWH = 1e-3  # places whose worth differs by less are alike, given the solver's tolerance
+
 
 @dataclass(frozen=True)
 class Option:

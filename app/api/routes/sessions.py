@@ -22,6 +22,7 @@ from app.api.problems import Problem, documented
 from app.api.routing import keyed_router
 from app.control.controller import Controller
 from app.control.explain.suggestions import suggest
+from app.control.plans import fitting
 from app.control.sessions.session import Session
 from app.service.commands import sessions as commands
 from app.service.commands.sessions import Retry
@@ -94,6 +95,7 @@ async def arrive(
     retry = _retry(caller, idempotency_key)
     phone = cookies.phone(request) if caller.role == "public" else None
     asked = commands.arrive(arrival, retry, phone)
+    asked = asked.on_few_sessions(lambda before: fitting.is_large(before.site, before.state.plan))
     opened, snapshot = await service.submit(site_id, asked, caller.actor)
     response.headers["Location"] = f"/sessions/{opened.session.id}"
     session = answers.session(snapshot, opened.session, role=caller.role)

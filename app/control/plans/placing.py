@@ -31,23 +31,17 @@ def place(
     Returns the schedule that goes with the choice, if one was found on the way.
     """
     site, formulation = planner.site, planner.strategy.formulation
-    wired = _wired_phases(site)
-    pools: dict[object, list[Slot]] = {}
-    # A charger that is out of reach may hold 0 A, so its slot is the last resort.
-    steerable = [slot for slot in free if slot.id not in state.pinned_kw]
-    for slot in steerable if len(steerable) >= len(new) else free:
-        kind = slot.phase, slot.circuit, slot.max_kw, slot.switching, slot.seen_as
-        pools.setdefault(kind, []).append(slot)
-    options = [_option(site, wired, pool[0], len(pool)) for pool in pools.values()]
+    pools, options = options_among(site, state, free, len(new))
     present = demands.steerable(state)
-    likely = [_as_likely(session) for session in (*present, *new)]
+    likely = [as_likely(session) for session in (*present, *new)]
     cars = demands.as_cars(site, likely, state.now, "likely")
     edges = timeline.BLOCKS[formulation.blocks](site, state, cars)
     parked, arriving = cars.take(slice(len(present))), cars.take(slice(len(present), None))
     building = planner.building_in(state, edges)
     problem = objectives.problem_by_time(site, state, parked, edges, formulation, building)
     expected = planner.later_cars(state)
-    arrivals = Arrivals(problem, arriving, options, state.turn, planner.seed, expected, len(wired))
+    wired = len(_wired_phases(site))
+    arrivals = Arrivals(problem, arriving, options, state.turn, planner.seed, expected, wired)
 
     placement, _ = guarded(
         journal,
@@ -56,13 +50,27 @@ def place(
         lambda: BASELINES["least-loaded"].place(arrivals),
     )
     for session, option in zip(new, placement.options, strict=True):
-        slot = list(pools.values())[option].pop(0)
+        slot = pools[option].pop(0)
         session.phase, session.slot, session.reason = slot.phase, slot.id, placement.reason
     state.turn += len(new)
     unsure = any(session.expectation for session in likely)
     if placement.kw is None or unsure or site.spec.objective == "cost":
         return None
     return Draft([*present, *new], edges, arrivals.placed(placement.options), placement.kw)
+
+
+def options_among(
+    site: Site, state: SiteState, free: Sequence[Slot], cars: int
+) -> tuple[list[list[Slot]], list[Option]]:
+    """The free slots that are alike, and each such pool as an option."""
+    wired = _wired_phases(site)
+    pools: dict[object, list[Slot]] = {}
+    # A charger that is out of reach may hold 0 A, so its slot is the last resort.
+    steerable = [slot for slot in free if slot.id not in state.pinned_kw]
+    for slot in steerable if len(steerable) >= cars else free:
+        kind = slot.phase, slot.circuit, slot.max_kw, slot.switching, slot.seen_as
+        pools.setdefault(kind, []).append(slot)
+    return list(pools.values()), [_option(site, wired, x[0], len(x)) for x in pools.values()]
 
 
 def _option(site: Site, wired: Sequence[Phase], slot: Slot, free: int) -> Option:
@@ -79,7 +87,7 @@ def _wired_phases(site: Site) -> list[Phase]:
     return [phase for phase in site.phases if phase in wired]
 
 
-def _as_likely(session: Session) -> Session:
+def as_likely(session: Session) -> Session:
     """For guidance, an unknown car is its driver's usual one, or else has one phase."""
     usual = session.expectation or Expectation()
     if session.phases_in_use or (session.slot and not phases.is_unknown(session)):
