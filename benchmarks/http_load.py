@@ -1,6 +1,6 @@
 """Times the HTTP API of one replica on a busy 54-slot garage, with PostgreSQL and its commits.
 
-Usage: python -m benchmarks.http_load [--arrivals N] [--seconds N] [--rate N]
+Usage: python -m benchmarks.http_load [--arrivals N] [--seconds N] [--rate N] [--beside CHECKOUT]
 """
 
 import asyncio
@@ -25,7 +25,7 @@ from app.api.fields import stamp
 from app.study.example import example_site
 from app.study.traffic import FIRST_DAY, generate
 from app.study.visits import Visit
-from tests.processes import COMMAND
+from benchmarks import checkouts
 from tools.launch import running
 
 HISTORY_DAYS = 2
@@ -168,20 +168,24 @@ def report(name: str, seconds: list[float]) -> None:
 @click.option("--arrivals", type=click.IntRange(1, 5000), default=500, show_default=True)
 @click.option("--rate", type=click.IntRange(1, 20_000), default=1000, show_default=True)
 @click.option("--seconds", type=click.IntRange(1, 300), default=30, show_default=True)
-def main(arrivals: int, rate: int, seconds: int) -> None:
+@checkouts.beside_option
+def main(arrivals: int, rate: int, seconds: int, beside: Path | None) -> None:
     site = example_site()
     visits = generate(site, HISTORY_DAYS + 1, first_day=FIRST_DAY)
     morning = site.midnight(visits[0].arrival, HISTORY_DAYS) + 8 * 3600
     keys = site.spec.model_dump(by_alias=True, exclude_unset=True) | {"step_minutes": 5}
-    with tempfile.TemporaryDirectory() as name:
-        (Path(name) / "site.yaml").write_text(yaml.safe_dump(keys))
-        command = [*COMMAND, "serve", "--site", "site.yaml", "--data-dir", "data"]
-        command += ["--clock", "manual", "--start", stamp(visits[0].arrival)]
-        with running(command, Path(name)) as client:
-            # A stored key, since each request with one also checks that it was not revoked.
-            key = client.post("/keys", json={"role": "operator"}).json()["key"]
-            client.headers["Authorization"] = f"Bearer {key}"
-            asyncio.run(measure(client, visits, morning, arrivals, rate, seconds))
+    for checkout in checkouts.each(beside):
+        click.echo(checkout)
+        command = checkouts.serve(
+            checkout, "--clock", "manual", "--start", stamp(visits[0].arrival)
+        )
+        with tempfile.TemporaryDirectory() as name:
+            (Path(name) / "site.yaml").write_text(yaml.safe_dump(keys))
+            with running(command, Path(name)) as client:
+                # A stored key, since each request with one also checks that it was not revoked.
+                key = client.post("/keys", json={"role": "operator"}).json()["key"]
+                client.headers["Authorization"] = f"Bearer {key}"
+                asyncio.run(measure(client, visits, morning, arrivals, rate, seconds))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Times arrivals at nearly full garages of growing size, in the planner and through the service.
 
-Usage: python -m benchmarks.scale [--slots N ...] [--arrivals N]
+Usage: python -m benchmarks.scale [--slots N ...] [--arrivals N] [--clock real] [--beside CHECKOUT]
 """
 
 import random
@@ -30,7 +30,7 @@ from app.service.work import THE_SERVICE, Command, Work
 from app.site.load import build_site
 from app.site.wiring import PHASES
 from app.webhooks import store_events
-from tests.processes import COMMAND
+from benchmarks import checkouts
 from tools.launch import running
 
 MONDAY_8AM = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
@@ -80,6 +80,7 @@ def planner_seconds(controller: Controller, dice: random.Random, arrivals: int) 
     seconds = []
     for number in range(arrivals):
         controller.end(dice.choice(list(controller.state.sessions)))
+        controller.settle()
         began = time.perf_counter()
         controller.arrive(str(number), Arrival(**stay(dice)))
         controller.settle()
@@ -89,19 +90,22 @@ def planner_seconds(controller: Controller, dice: random.Random, arrivals: int) 
     return seconds
 
 
-def measure(slots: int, arrivals: int, folder: Path) -> tuple[list[float], list[float], float]:
+def measure(
+    slots: int, arrivals: int, folder: Path, real: bool
+) -> tuple[list[float], list[float], float]:
     """Seconds in the planner and through HTTP, and the service's memory in MB."""
     keys, dice = garage(slots), random.Random(0)
+    morning = time.time() - 86_400 if real else MONDAY_8AM
     (folder / "site.yaml").write_text(yaml.safe_dump(keys))
     with (
         database_url_for(folder / "data", None, None) as url,
         closing(
-            Service(url, [build_site(keys)], ManualClock(MONDAY_8AM + 3600), store_events)
+            Service(url, [build_site(keys)], ManualClock(morning + 3600), store_events)
         ) as service,
     ):
         service.write("garage", Command("prepare", partial(fill, dice=dice)), THE_SERVICE)
         service.write("garage", Command("prepare", empty), THE_SERVICE)
-        service.move_clock(MONDAY_8AM + 86_400)
+        service.move_clock(morning + 86_400)
         service.write("garage", Command("prepare", partial(fill, dice=dice)), THE_SERVICE)
         parked = list(service.read("garage").state.sessions)
         planner_s: list[float] = []
@@ -113,7 +117,7 @@ def measure(slots: int, arrivals: int, folder: Path) -> tuple[list[float], list[
         service.write("garage", Command("prepare", on_a_copy), THE_SERVICE)
 
     http_s = []
-    command = [*COMMAND, "serve", "--site", "site.yaml", "--data-dir", "data", "--clock", "manual"]
+    command = checkouts.serve(checkouts.HERE, *([] if real else ["--clock", "manual"]))
     with running(command, folder) as client:
         for key in dice.sample(parked, arrivals):
             client.post(f"/sessions/{key}/end").raise_for_status()
@@ -127,14 +131,20 @@ def measure(slots: int, arrivals: int, folder: Path) -> tuple[list[float], list[
 @click.command(help=__doc__)
 @click.option("--slots", type=click.IntRange(54, 5000), multiple=True, default=(54, 200, 540, 1000))
 @click.option("--arrivals", type=click.IntRange(1, 50), default=20, show_default=True)
-def main(slots: tuple[int, ...], arrivals: int) -> None:
+@click.option("--clock", type=click.Choice(["manual", "real"]), default="manual", show_default=True)
+@checkouts.beside_option
+def main(slots: tuple[int, ...], arrivals: int, clock: str, beside: Path | None) -> None:
     click.echo(f"{'':>6}{'in the planner, ms':>22}{'POST /sessions, ms':>22}{'service':>10}")
     click.echo(f"{'slots':>6}{'median':>13}{'worst':>9}{'median':>13}{'worst':>9}{'MB':>10}")
     for count in slots:
         with tempfile.TemporaryDirectory() as folder:
-            *seconds, memory_mb = measure(count, arrivals, Path(folder))
+            *seconds, memory_mb = measure(count, arrivals, Path(folder), clock == "real")
         times = "".join(f"{1e3 * np.median(s):13.1f}{1e3 * max(s):9.1f}" for s in seconds)
         click.echo(f"{count:>6}{times}{memory_mb:10.0f}")
+    if beside:
+        checkouts.run_its_own(
+            beside, "scale", f"--arrivals={arrivals}", *(f"--slots={n}" for n in slots)
+        )
 
 
 if __name__ == "__main__":
