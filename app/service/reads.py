@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 import time
 from collections.abc import AsyncIterator, Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -38,18 +39,20 @@ class Reads:
         self._loads: dict[str, tuple[float, asyncio.Task[Snapshot]]] = {}  # and when each began
         self._followers: dict[str, set[_Follower]] = {}
 
-    async def snapshots(self, site_ids: Collection[str]) -> list[Snapshot]:
-        """With every commit before this call in them, or else marked as stale."""
+    async def snapshots(
+        self, site_ids: Collection[str], asked_at: float = math.inf
+    ) -> list[Snapshot]:
+        """With every commit before this call or that monotonic moment, or else marked as stale."""
         caches = [self._caches[site_id] for site_id in site_ids]
         try:
-            revisions = await self._read_revisions(site_ids)
+            revisions = await self._read_revisions(site_ids, asked_at)
         except Unavailable as outage:
             return [self._last_known(cache, outage) for cache in caches]
         # What is known to be out of date is never served: if it cannot be loaded, the read fails.
         return [await self._at_least(cache, revisions) for cache in caches]
 
-    async def snapshot(self, site_id: str) -> Snapshot:
-        return (await self.snapshots([site_id]))[0]
+    async def snapshot(self, site_id: str, asked_at: float = math.inf) -> Snapshot:
+        return (await self.snapshots([site_id], asked_at))[0]
 
     async def keys_revision(self) -> int | None:
         return (await self._current_or_last()).keys
@@ -100,8 +103,10 @@ class Reads:
                         follower.look_again.set()
             await asyncio.sleep(POLL_S)
 
-    async def _read_revisions(self, site_ids: Collection[str]) -> Revisions:
-        revisions = await self._revisions.read(site_ids)
+    async def _read_revisions(
+        self, site_ids: Collection[str], after: float = math.inf
+    ) -> Revisions:
+        revisions = await self._revisions.read(site_ids, after)
         self._clock.follow_stored(revisions.manual_now)
         return revisions
 

@@ -1,6 +1,7 @@
 """One replica of the service: the sites that it serves, over one database."""
 
 import asyncio
+import math
 from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
@@ -182,13 +183,14 @@ class Service:
         """As this replica last saw them, which costs no query."""
         return [cache.latest.site for cache in self._caches.values()]
 
-    async def snapshot(self, site_id: str) -> Snapshot:
+    async def snapshot(self, site_id: str, asked_at: float = math.inf) -> Snapshot:
         """With every answered write of every replica in it.
 
         While the database is out of reach it is the last one known, marked as stale, and after
-        `max_stale_s` there is none. The same holds for the reads below.
+        `max_stale_s` there is none. The same holds for the reads below. With the monotonic
+        moment that a request was `asked_at`, the query that checked its key may do for this too.
         """
-        return await self._reads.snapshot(self._known(site_id))
+        return await self._reads.snapshot(self._known(site_id), asked_at)
 
     async def snapshots(self, site_ids: Collection[str]) -> list[Snapshot]:
         return await self._reads.snapshots([self._known(site_id) for site_id in site_ids])

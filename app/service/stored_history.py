@@ -15,8 +15,11 @@ class StoredHistory(History):
     def __init__(self, database: Database, site_id: str) -> None:
         self._database, self._site_id = database, site_id
         self.connection: Connection | None = None  # of the write under way, if there is one
+        self.locked_revision: int | None = None  # as that write found it
 
     def revision(self) -> int:
+        if self.connection and self.locked_revision is not None:
+            return self.locked_revision
         with self._connected() as connection:
             return past_visits.revision(connection, self._site_id)
 

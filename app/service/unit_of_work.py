@@ -66,9 +66,7 @@ class SiteWriter:
 
     def write(self, command: Command[T], actor: Actor, *, urgent: bool = True) -> Written[T]:
         with self._database.transaction() as connection:
-            if not urgent:
-                sites.queue_for_lock(connection, self._cache.site_id)
-            before = self.lock(connection)
+            before = self.lock(connection, queued=not urgent)
             assert before is not None
             with self._planner_in_use:
                 work, result = self._run(command, before, connection)
@@ -102,13 +100,16 @@ class SiteWriter:
             controller.settle()
             return action(controller)
 
-    def lock(self, connection: Connection, *, wait: bool = True) -> Snapshot | None:
+    def lock(
+        self, connection: Connection, *, wait: bool = True, queued: bool = False
+    ) -> Snapshot | None:
         asked_at = time.monotonic()
-        row = sites.lock(connection, self._cache.site_id, wait=wait)
+        row = sites.lock(connection, self._cache.site_id, wait=wait, queued=queued)
         if row is None:
             if wait:
                 raise self._cache.lost()
             return None
+        self._history.locked_revision = row.history_revision
         self._clock.compare(self._database, row.service_now, asked_at)
         self._clock.follow_stored(row.manual_now)
         known = self._cache.latest

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import psycopg
+from psycopg import pq
 
 from app.store.database import Database
 
@@ -64,3 +65,32 @@ async def execute(
             with suppress(*FAILURES), socket.socket(fileno=os.dup(connection.fileno())) as link:
                 link.shutdown(socket.SHUT_RDWR)
             await asyncio.gather(running, return_exceptions=True)
+
+
+async def fetch_row(connection: AsyncConnection, statement: str) -> list[bytes | None]:
+    """Like `execute`, for one row as text, at a fraction of its cost to the event loop."""
+    driver, loop, waited_s = connection.pgconn, asyncio.get_running_loop(), 0
+    driver.send_query(statement.encode())
+    results, woken = [], asyncio.Event()
+    loop.add_reader(descriptor := driver.socket, woken.set)
+    try:
+        while True:
+            driver.flush()
+            if not driver.is_busy():
+                if (result := driver.get_result()) is None:
+                    break
+                results.append(result)
+                continue
+            try:
+                async with asyncio.timeout(1):
+                    await woken.wait()
+            except TimeoutError:
+                if (waited_s := waited_s + 1) >= _PATIENCE_S:
+                    raise NoAnswer("the server does not answer") from None
+            woken.clear()
+            driver.consume_input()
+    finally:
+        loop.remove_reader(descriptor)
+    if (row := results[0]).status != pq.ExecStatus.TUPLES_OK:
+        raise psycopg.errors.error_from_result(row)
+    return [row.get_value(0, column) for column in range(row.nfields)]

@@ -2,12 +2,17 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from app.store.async_connection import FAILURES, RETRY_S, NoAnswer, connected, execute
+import orjson
+from psycopg import sql
+
+from app.store.async_connection import FAILURES, RETRY_S, NoAnswer, connected, execute, fetch_row
 from app.store.database import Database, cause_of
 from app.store.errors import Unavailable
 
@@ -61,13 +66,18 @@ class RevisionReader:
         self._next = _Batch()
         self._wanted: asyncio.Event | None = None  # while it runs
 
-    async def read(self, site_ids: Collection[str] = ()) -> Revisions:
-        """From a query that begins after this call. Raises `Unavailable` if none can be made."""
+    async def read(self, site_ids: Collection[str] = (), after: float = math.inf) -> Revisions:
+        """From a query that begins after this call, or began `after` that monotonic moment.
+
+        Raises `Unavailable` if none can be made.
+        """
         if self._wanted is None:
             return await asyncio.to_thread(self._read_blocking, site_ids)
         self.check_reachable()
+        self._next.site_ids.update(site_ids)  # so a site that is polled is in every query
+        if self.latest.asked_at.monotonic > after and self.latest.sites.keys() >= {*site_ids}:
+            return self.latest
         waiter = asyncio.get_running_loop().create_future()
-        self._next.site_ids.update(site_ids)
         self._next.waiters.append(waiter)
         self._wanted.set()
         if (revisions := await waiter) is None:
@@ -99,12 +109,15 @@ class RevisionReader:
         async with connected(self._database) as connection:
             # Or the server would plan the query anew for each list of sites.
             await execute(connection, "SET plan_cache_mode = force_generic_plan")
+            await execute(
+                connection, f"PREPARE sites_and_keys_revisions AS {_QUERY % {'sites': '$1'}}"
+            )
             while True:
                 wanted.clear()
                 batch, asked_at = self._take_batch(), Instant.now()
                 try:
-                    cursor = await execute(connection, _QUERY, {"sites": list(batch.site_ids)})
-                    revisions = self._note(asked_at, await cursor.fetchone())
+                    row = await fetch_row(connection, _execution(frozenset(batch.site_ids)))
+                    revisions = self._note(asked_at, [x and orjson.loads(x) for x in row])
                 except BaseException:
                     self._next.site_ids |= batch.site_ids
                     self._next.waiters += batch.waiters
@@ -136,3 +149,8 @@ class RevisionReader:
             log.error("lost the database", extra={"fields": {"cause": cause}})
         self.fault = cause
         self._take_batch().answer(None)
+
+
+@lru_cache
+def _execution(site_ids: frozenset[str]) -> str:
+    return f"EXECUTE sites_and_keys_revisions({sql.Literal(list(site_ids)).as_string()})"

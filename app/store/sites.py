@@ -26,16 +26,21 @@ from app.store.tables import clock, sites
 
 class Locked(NamedTuple):
     revision: int
+    history_revision: int
     manual_now: float | None
     service_now: float
 
 
 MANUAL_NOW = select(clock.c.now).scalar_subquery()
-_HEAD = select(sites.c.revision, MANUAL_NOW, SERVICE_NOW).where(sites.c.id == bindparam("site"))
+_HEAD = select(sites.c.revision, sites.c.history_revision, MANUAL_NOW, SERVICE_NOW).where(
+    sites.c.id == bindparam("site")
+)
 _LOCK = _HEAD.with_for_update(of=sites, key_share=True)
 _CLAIM = _HEAD.with_for_update(of=sites, key_share=True, skip_locked=True)
 _QUEUE_LOCKS = 0x70686171  # any number that no other program on the database uses
-_QUEUE = select(func.pg_advisory_xact_lock(_QUEUE_LOCKS, cast(bindparam("number"), Integer)))
+_TURN = func.pg_advisory_xact_lock(_QUEUE_LOCKS, cast(bindparam("number"), Integer))
+_QUEUE = select(_TURN)
+_QUEUE_AND_LOCK = _LOCK.where(_TURN.is_not(None))  # a row is locked once its conditions are met
 _SHARED_IDS_LOCK = 0x70686169  # like the one above
 _MOVE_CLOCK = (
     update(clock).values(now=func.greatest(clock.c.now, bindparam("to"))).returning(clock.c.now)
@@ -51,15 +56,18 @@ _WAKEUPS = select(
 )
 
 
-def lock(connection: Connection, site_id: str, *, wait: bool = True) -> Locked | None:
-    """Without `wait`, None if another transaction has the site."""
-    row = connection.execute(_LOCK if wait else _CLAIM, {"site": site_id}).first()
+def lock(
+    connection: Connection, site_id: str, *, wait: bool = True, queued: bool = False
+) -> Locked | None:
+    """Without `wait`, None if another transaction has the site. `queued` is `queue_for_lock`."""
+    statement = _QUEUE_AND_LOCK if queued else _LOCK if wait else _CLAIM
+    row = connection.execute(statement, {"site": site_id, "number": _number(site_id)}).first()
     return None if row is None else Locked._make(row)
 
 
 def queue_for_lock(connection: Connection, site_id: str) -> None:
     """Of the transactions that call this, one at a time goes on to `lock`. Others pass them."""
-    connection.execute(_QUEUE, {"number": zlib.crc32(site_id.encode()) >> 1})
+    connection.execute(_QUEUE, {"number": _number(site_id)})
 
 
 def lock_shared_ids(connection: Connection) -> None:
@@ -104,3 +112,7 @@ def seed_clock(connection: Connection, now: float) -> None:
 def move_clock(connection: Connection, to: float) -> float:
     """Never moves it back. Returns what it shows then."""
     return connection.execute(_MOVE_CLOCK, {"to": to}).scalar_one()
+
+
+def _number(site_id: str) -> int:
+    return zlib.crc32(site_id.encode()) >> 1

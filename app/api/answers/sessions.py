@@ -1,6 +1,7 @@
 """A session, and a suggestion for one."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 from app.api.answers.building import solar_percent
 from app.api.auth import Role
@@ -15,7 +16,7 @@ from app.control.sessions.session import Session as StoredSession
 from app.control.sessions.session import SessionState
 from app.service.snapshot import Snapshot
 from app.site.model import Site, Slot
-from app.site.spec import Phase
+from app.site.spec import MAX_SLOTS, Phase
 
 
 class SessionSchedule(Answer):
@@ -273,4 +274,10 @@ def _held_back(held: causes.HeldBack) -> HeldBack:
 
 
 def _choices(slots: list[Slot]) -> list[Choice]:
-    return [Choice(slot=slot.id, zone=slot.zone, phase=slot.phase) for slot in slots]
+    return [_choice(slot.id, slot.zone, slot.phase) for slot in slots]
+
+
+@lru_cache(MAX_SLOTS)
+def _choice(slot: str, zone: str | None, phase: Phase) -> Choice:
+    """Every arrival is shown all the free slots."""
+    return Choice(slot=slot, zone=zone, phase=phase)

@@ -1,5 +1,7 @@
 """The schedule, which is polled all day."""
 
+import math
+import time
 from typing import Annotated
 
 from fastapi import Header, Request, Response
@@ -13,6 +15,7 @@ from app.api.routing import keyed_router
 router = keyed_router("schedule")
 
 _PATH = "/schedule"
+_ASKED_AT = "asked_at"
 _OPERATOR = Allowed("operator")
 
 
@@ -26,7 +29,7 @@ async def get_schedule(
 ) -> Response:
     """Every car's setpoint and plan, and what they put on each line. Never runs a solver."""
     shared = request.app.state
-    snapshot = await shared.service.snapshot(site_id)
+    snapshot = await shared.service.snapshot(site_id, request.scope.get(_ASKED_AT, math.inf))
     schedule = await shared.answers.schedule(snapshot)
     headers = {"ETag": schedule.etag, "Cache-Control": "private, no-cache"}
     same = known and (known == "*" or schedule.etag in known)  # in a list, or made weak by a proxy
@@ -45,6 +48,7 @@ class DirectRoute:
         if scope.get("method") != "GET" or scope["path"] != _PATH:
             return await self.app(scope, receive, send)
         request, scope["route"] = Request(scope), router.routes[0]
+        scope[_ASKED_AT] = time.monotonic()
         try:
             caller = await _OPERATOR(request)
             asked = request.query_params.get("site")

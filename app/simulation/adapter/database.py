@@ -62,7 +62,7 @@ class Disk:
             "octet_length": lambda text: len(text.encode()),
             "json_build_array": lambda *values: json.dumps(values),  # SQLite's own drops digits
             "translate": lambda text, these, _: text.translate(dict.fromkeys(map(ord, these))),
-            "pg_advisory_xact_lock": lambda *_: None,
+            "pg_advisory_xact_lock": lambda *_: "",
         }
         for name, function in functions.items():
             driver.create_function(name, -1, function)
