@@ -118,6 +118,7 @@ class Plan:
     fallback: str | None = None  # why this is the safe simple plan, if it is
     other_amps: dict[str, tuple[Amps, ...]] = field(default_factory=dict)  # forecast, by block
     solar_blocks: tuple[int, ...] = ()  # where a plan by cost hopes for solar power to spare
+    provisional: bool = False  # a car was fitted in with no solve, so no new setpoint rests on it
     # At a large garage, by group and block: what one more kW would have cost the other cars
     prices_per_kw: dict[int, tuple[float, ...]] = field(default_factory=dict)
 

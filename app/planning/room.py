@@ -46,7 +46,8 @@ def fitted_kw(problem: Problem, groups: Ints, kw: Floats, room_kw: Floats) -> Fl
     car, hours = problem.cars, problem.hours[0]
     peers, free_kw = groups == car.group[0], room_kw[car.group[0]]
     peers_kw = kw[peers].sum(axis=0) * (np.arange(len(hours)) > 0)
-    share_kw = (free_kw + peers_kw) / (np.count_nonzero(kw[peers], axis=0) + 1)
+    unfinished = np.count_nonzero(kw[peers, ::-1].cumsum(axis=1), axis=0)[::-1]
+    share_kw = (free_kw + peers_kw) / (unfinished + 1)
     most_kwh = np.minimum(np.maximum(free_kw, share_kw), car.max_kw[0]) * hours
     kwh = np.diff(np.minimum(most_kwh.cumsum(), car.need_kwh[0]), prepend=0)
     own_kw = np.divide(kwh, hours, out=np.zeros(len(hours)), where=hours > 0)

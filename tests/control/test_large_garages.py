@@ -55,6 +55,13 @@ def test_on_full_lines_it_is_shown_a_share_and_no_line_is_planned_over_its_limit
             assert np.all(line.load_kw <= line.limit_kw + 1e-6)
 
 
+def test_a_car_that_plugs_in_at_once_gets_a_real_plan():
+    garage = garage_with(["ab-1", "ab-2", "bc-1", "bc-2", "ca-1", "ca-2"])
+    new = garage.arrive(5, 1)
+    assert garage.plan_kw(new)[0] < 0.1
+    assert garage.do("plug_in", new.id, new.slot).setpoint_kw > 3
+
+
 def test_with_room_for_all_it_is_planned_at_full_rate():
     garage = garage_with(["ab-1", "ab-2", "bc-1", "bc-2"], line_a=400)
     new = garage.arrive(5, 3)

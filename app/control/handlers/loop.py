@@ -79,6 +79,7 @@ class ControlLoop:
         inputs, plan = PlanInputs.of(self.site, state), state.plan
         changed = self._woken or inputs != before or not plan.cars
         ran_out = self._woken and bool(plan.cars) and state.now >= plan.good_until
+        ran_out |= plan.provisional and inputs.for_setpoints != before.for_setpoints
         if changed and (
             ran_out or inputs.outdates(plan, before, state.now) or self._has_unplanned_car()
         ):

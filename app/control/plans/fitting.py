@@ -93,4 +93,5 @@ def _fitted(
     start, end = (round(state.now + 3600 * float(h[0]), 6) for h in (car.start_h, car.end_h))
     cars[session.id] = CarPlan(start, end, (*[0.0] * passed, *kw[-1].tolist()))
     session.phase, session.slot, session.reason = slot.phase, slot.id, BY_PRICES
-    return replace(plan, cars=cars, good_until=min(plan.good_until, state.now), uncontested=False)
+    good_until = min(plan.good_until, state.now)
+    return replace(plan, cars=cars, good_until=good_until, uncontested=False, provisional=True)
