@@ -23,6 +23,9 @@ class StoredHistory(History):
         with self._connected() as connection:
             return past_visits.revision(connection, self._site_id)
 
+    def note_change(self) -> None:
+        self.locked_revision = None
+
     def of_site(self, until: float, at_most: int) -> Sequence[PastVisit]:
         with self._connected() as connection:
             return past_visits.of_site(connection, self._site_id, until, at_most)

@@ -180,9 +180,10 @@ class SiteWriter:
         """Leaves the controller settled."""
 
         def run(*, partial: bool) -> tuple[Work, T]:
-            work = Work(self.controller_at_now(before, connection, partial=partial), connection)
+            controller = self.controller_at_now(before, connection, partial=partial)
+            work = Work(controller, connection, history_changed=self._history.note_change)
             result = command.run(work)
-            work.controller.settle()
+            controller.settle()
             return work, result
 
         if command.concerns_few and command.concerns_few(before):

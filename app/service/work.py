@@ -37,6 +37,8 @@ class Work:
     # Set it to give the site a new version though its state is the same. Whoever follows the site,
     # on any replica, then looks again: at the chargers' rows, for one.
     wake_followers: bool = False
+    # Call it after changing past visits, so that this very write learns from them again.
+    history_changed: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True)

@@ -91,6 +91,7 @@ def erase_driver(work: Work, driver_id: str) -> None:
     for keeper in (charger_frames, chargers, upstream_messages, back_end_cards):
         keeper.erase_cards(connection, site_id, cards)
     past_visits.erase(connection, site_id, driver_id)
+    work.history_changed()
     sessions.disown(connection, site_id, driver_id)
     webhook_deliveries.disown(connection, site_id, driver_id)
     controller.forget_driver(driver_id)
@@ -135,6 +136,7 @@ def add_history(work: Work, visits: Sequence[PastVisit]) -> int:
         if not visit.arrival < visit.departure <= now + CLOCK_SKEW_S:
             cause = "must be later than the arrival, and have passed"
             raise Invalid(f"sessions.{index}.departure", cause)
+    work.history_changed()
     return past_visits.add(work.connection, work.controller.site.id, visits, now)
 
 
