@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.service.commands import prices
+from app.control.controller import Controller
 from tests.api.client import at, bearer, ok, refused
 from tests.sites import make_site, site_keys
 
@@ -99,13 +99,13 @@ def test_a_price_for_a_long_past_is_booked_a_day_at_a_time(api, monkeypatch):
         sessions.append(park(api, energy_kwh=5))
         api.move_to(day * DAY + 120)
         ok(api.post(f"/sessions/{sessions[-1]}/end"))
-    corrected, original = [], prices._set
+    corrected, original = [], Controller.set_prices
 
-    def counting(spans, work):
-        original(spans, work)
-        corrected.append(len(work.controller.journal.closed))
+    def counting(controller, spans):
+        original(controller, spans)
+        corrected.append(len(controller.journal.closed))
 
-    monkeypatch.setattr(prices, "_set", counting)
+    monkeypatch.setattr(Controller, "set_prices", counting)
     price(api, -365 * DAY, 5 * DAY, 0.2)
     assert [look(api, session)["cost"] for session in sessions] == pytest.approx([1.0] * 4)
     assert (max(corrected), sum(corrected)) == (1, 4)
