@@ -7,11 +7,13 @@ from collections import Counter, defaultdict
 
 import psycopg
 
+# A write stores its sessions before its site's row.
 _TRIGGER = """
-CREATE TABLE audit (site text, was float8, now float8, state text, at float8);
+CREATE TABLE audit (site text, was float8, now float8, sessions text, at float8);
 CREATE FUNCTION audited() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-    INSERT INTO audit VALUES (NEW.id, OLD.booked_until, NEW.booked_until, NEW.state,
-                              extract(epoch FROM clock_timestamp()));
+    INSERT INTO audit VALUES (NEW.id, OLD.booked_until, NEW.booked_until,
+        (SELECT json_agg(record::json) FROM sessions WHERE site = NEW.id AND ended_at IS NULL),
+        extract(epoch FROM clock_timestamp()));
     RETURN NULL;
 END $$;
 CREATE TRIGGER audited AFTER UPDATE ON sites FOR EACH ROW EXECUTE FUNCTION audited();
@@ -33,8 +35,8 @@ def end(url: str, keys: dict, site_ids: list[str], since: float, until: float) -
     runs, lags, worst, commits, shared = Counter(), [], 0.0, 0, 0
     with psycopg.connect(url) as connection:
         connection.execute("DROP TRIGGER audited ON sites")
-        for site, was, now, state, at in connection.cursor().stream("SELECT * FROM audit"):
-            sessions = json.loads(state)["sessions"].values()
+        for site, was, now, records, at in connection.cursor().stream("SELECT * FROM audit"):
+            sessions = json.loads(records or "[]")
             commits, worst = commits + 1, max(worst, _worst_load(keys, sessions))
             shared += len(sessions) - len({session["slot"] for session in sessions})
             if (step := now // step_s) != was // step_s and step in due:
