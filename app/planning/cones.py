@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from app.planning.problem import Floats, Ints, SolverError
 
-TIME_LIMIT_S = 5.0
+TIME_LIMIT_S = 5.0  # a solve holds its site's lock, and a new limit may be waiting
 
 _EQUAL, _AT_MOST, _CONE = range(3)
 

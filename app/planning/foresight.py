@@ -14,13 +14,14 @@ from app.planning.lines import Draws, add_lines, open_blocks
 from app.planning.problem import Cars, Floats, Problem
 from app.planning.strategy import Option, in_options
 
-_LOOK_AHEAD_H = 8
+_LOOK_AHEAD_H = 8  # a working day: later cars find other slots free
+# Coarse, and more so far ahead, since a forecast is no finer
 _EDGES_H = np.array([0, 0.5, 1, 2, 3, 4.5, 6, 7.5, 9, 10.5, 12, 15, 24])
 # A forecast is never exact, so a line that it nearly fills counts as dearer than an idle one.
 _CAUTION = 0.15
 _MOST_PARKED = 60  # more are planned in classes
-_MANY_OPTIONS = 20
-_TOLERANCE = 1e-4
+_MANY_OPTIONS = 20  # with more, half as many classes keep the program small
+_TOLERANCE = 1e-4  # it only ranks places
 
 
 @dataclass(frozen=True)

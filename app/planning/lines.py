@@ -9,7 +9,7 @@ from app.planning.problem import Bools, Floats, Ints, Problem, Supply
 
 # Aim this far inside each limit, so that the solver's tolerance rarely needs scaling back.
 _MARGIN = 1 - 5e-6
-_NO_ROOM_KW = 1e-3
+_NO_ROOM_KW = 1e-3  # a narrower cone stalls the solver
 
 
 def open_blocks(supply: Supply) -> Bools:

@@ -15,8 +15,8 @@ from app.site.wiring import Load
 
 # Solvers stray a little past a limit. More than this is a fault, not a tolerance.
 _TOLERATED_EXCESS = 1e-3
-_NOISE_KW = 1e-9
-_DIGITS = 1e6
+_NOISE_KW = 1e-9  # so that a limit of 0 can be divided by
+_DIGITS = 1e6  # rates are rounded down to a milliwatt
 _COS_30, _ROOT_3 = math.sqrt(3) / 2, math.sqrt(3)
 _PAIRS = tuple(permutations("abc", 2))
 # What a load adds up: two components for each line, the total, and three terms for each pair.

@@ -5,10 +5,14 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from app.control.events import Arrival
 from app.control.state import Limit, PriceSpan, SiteState
+from app.planning import pxa
+from app.service.commands.sessions import arrive
+from app.service.work import THE_SERVICE
 from app.store import limits, prices
 from tests.postgres import sql
-from tests.service.helpers import HOUR, control, park
+from tests.service.helpers import HOUR, SettableClock, control, park
 from tests.sites import MONDAY_8AM, make_site
 
 
@@ -89,3 +93,23 @@ def test_no_stored_key_is_renamed_or_dropped_unnoticed():
     kinds = schema["$defs"] | {"SiteState": schema}
     keys = {name: " ".join(x["properties"]) for name, x in kinds.items() if "properties" in x}
     assert keys == listed
+
+
+def test_an_arrival_at_a_large_garage_writes_no_other_session(
+    make_service, database_url, monkeypatch
+):
+    monkeypatch.setattr(pxa, "_CARS_SOLVED_AT_MOST", 4)
+    clock = SettableClock()
+    writer, reader = (make_service(make_site(line_a=32), clock=clock) for _ in range(2))
+    for slot in ("ab-1", "ab-2", "bc-1"):
+        park(writer, slot)
+    rows = "SELECT id, xmin::text FROM sessions"
+    before, _ = set(sql(database_url, rows)), reader.read("test")
+    clock.shows += 100
+
+    arrival = arrive(Arrival(5, duration_hours=2)).on_few_sessions()
+    opened, snapshot = writer.write("test", arrival, THE_SERVICE)
+
+    assert [key for key, _ in set(sql(database_url, rows)) - before] == [opened.session.id]
+    assert snapshot.state.plan.prices_per_kw
+    assert reader.read("test").state == snapshot.state

@@ -14,7 +14,7 @@ from app.site.model import Site
 from app.site.spec import Phase
 
 _IN_STATE_S = 2 * 3600  # older quarter-hours count only through their month's peak
-_MONTHS_KEPT = 24
+_MONTHS_KEPT = 24  # so that the state stays small, and last year's peaks can be compared
 _LONGEST_MONTH_S = 32 * 86_400
 
 

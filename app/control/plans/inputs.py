@@ -13,7 +13,7 @@ from app.site.model import Site
 
 # A smaller correction waits for the next step, so that a stream of readings is not one of solves.
 _REPLAN_ABOVE_KWH = 0.05
-_NOISE_KWH = 1e-4
+_NOISE_KWH = 1e-4  # a tenth of a meter's last digit
 _TERMS = attrgetter(
     "slot",
     "arrival",

@@ -9,7 +9,8 @@ from app.control.state import SiteState
 from app.planning.problem import Cars, Floats, Ints
 from app.site.model import Site
 
-_MANY_CARS = 60
+_MANY_CARS = 60  # with more, an edge for each car would make the solve too slow
+_SHORTEST_REST = 1.2  # times an edge's distance: a departure nearer than that takes its place
 # For up to so many cars: an edge's distance over the last one's, and that ratio for a departure.
 _GRAINS = ((6, 1.5, 1.0), (_MANY_CARS, 1.5, 1.12), (200, 2.0, 1.3), (math.inf, 2.5, 1.5))
 
@@ -40,7 +41,7 @@ def growing_blocks(site: Site, state: SiteState, cars: Cars, moments: Iterable[f
     growth, nearness = next(grain for most, *grain in _GRAINS if len(cars) <= most)
     edges = [0, 1]
     for end in np.unique(ends).tolist():
-        while math.ceil(edges[-1] * growth) * 1.2 < end:
+        while math.ceil(edges[-1] * growth) * _SHORTEST_REST < end:
             edges.append(math.ceil(edges[-1] * growth))
         if end > edges[-1] * nearness:
             edges.append(end)

@@ -5,7 +5,7 @@ from app.control.sessions.admission import MAX_RATING, check_circuit, check_rang
 from app.control.state import Limit, SiteState
 from app.site.model import Site
 
-MAX_LIMITS = 200
+MAX_LIMITS = 200  # each adds edges to every plan
 
 
 def add_limit(site: Site, state: SiteState, limit: Limit) -> None:
