@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.control.building import car_draws, power, watch
+from app.control.building import car_draws, own_load, power, watch
 from app.control.building.car_draws import CarDraws
-from app.control.building.own_load import Amps, as_amps
+from app.control.building.own_load import Amps, MeterTotal, as_amps
 from app.control.building.rotation import MeterStep
 from app.control.controller import Controller
 from app.control.events import Measurement
 from app.control.state import MeterWatch, SiteLoad, SiteState
 from app.meters.interpreter import WRONG_IN_A_ROW, Interpreter, solar_measurement
+from app.meters.overload import OverloadWatch
 from app.meters.values import MeterFault, Silence, Unreachable, Values
 from app.site.meter_spec import MeterSpec
 from app.site.model import Site
@@ -53,6 +54,8 @@ class Follower:
         self._interpreter = Interpreter(circuit, spec)
         self._watch: MeterWatch | None = None
         self._load: Measurement | None = None
+        self._shown: Amps | None = None  # with the cars, where chargers' raises rest on that
+        self._overload = OverloadWatch()
         self._powers: deque[tuple[float, float]] = deque()  # moments and kW
         self._solar: tuple[float, float] | None = None  # until when it counts, and kW
         self._steps: list[MeterStep] = []
@@ -89,6 +92,11 @@ class Follower:
         heard = power.heard(site, state, site_now).get(self._circuit)
         known = self._watch or watch.begun(cars, ((now, heard.amps),) if heard else ())
         self._watch, self._load, step = watch.with_value(site, known, shown, cars, now, lag_s)
+        self._shown = shown.amps if self._spec.includes_chargers and state.charger_slots else None
+        limit_a = power.line_limit_a(site, state, self._circuit)
+        if least := self._overload.least_load(shown.amps, cars.amps, limit_a, now, lag_s):
+            estimate = own_load.at_least(self._watch.estimate, least, now)
+            self._watch = replace(self._watch, estimate=estimate)
         self._steps += [step] if step else []
         self._powers.append((now, self._load.power_kw(site)))
         while self._powers[0][0] <= now - _POWER_S:
@@ -115,7 +123,7 @@ class Follower:
             is_news = not told or (told != cause and now > self._reported_at + _NEW_CAUSE_S)
             report = Report(self._circuit, fault=cause) if is_news else None
         else:
-            load = self._news(site, stored, now, site_now)
+            load = self._news(site, state, now, site_now)
             steps, self._steps = tuple(self._steps), []
             report = Report(self._circuit, load, None, steps) if load or steps else None
         if report and (report.load or report.fault):
@@ -131,15 +139,16 @@ class Follower:
         return FROZEN if self._frozen else None
 
     def _news(
-        self, site: Site, stored: SiteLoad | None, now: float, site_now: float
+        self, site: Site, state: SiteState, now: float, site_now: float
     ) -> Measurement | None:
         if self._load is None or self._watch is None:
             return None
-        circuit = site.circuits[self._circuit]
+        circuit, stored = site.circuits[self._circuit], state.site_loads.get(self._circuit)
         kw = round(float(np.mean([kw for _, kw in self._powers])), 3)
         solar_kw = round(self._solar[1], 3) if self._solar and now < self._solar[0] else None
         amps = self._watch.estimate.counted(now)
-        load = replace(self._load, amps=amps, kw=kw, solar_kw=solar_kw)
+        total = self._shown and MeterTotal(self._shown, now - self._heard_at)
+        load = replace(self._load, amps=amps, kw=kw, solar_kw=solar_kw, total=total)
         spec = circuit.other_load
         renews_s = 60 * min(spec.silent_after_minutes, spec.step_down_minutes) / 3
         if not stored or stored.fault or not stored.at <= site_now + 5 < stored.at + 5 + renews_s:
@@ -150,11 +159,25 @@ class Follower:
         load = replace(load, amps=as_amps(kept + _PAD_A * ((rise > 0) & (rise < _PAD_A))))
         if load.amps != stored.amps or load.power_factor < stored.power_factor:
             return load
+        if total and self._total_is_news(site, state, stored, now, site_now):
+            return load
         moved_kw = max(
             abs(kw - power.load_kw(site, stored)), abs((solar_kw or 0) - (stored.solar_kw or 0))
         )
         is_due = now >= self._reported_at + _POWER_S
         return load if is_due and moved_kw > _POWER_SHARE * circuit.max_kw else None
+
+    def _total_is_news(
+        self, site: Site, state: SiteState, stored: SiteLoad, now: float, site_now: float
+    ) -> bool:
+        """A rise always is. Anything else is only to a raise that waits for the meter."""
+        if not (stored.total and self._shown):
+            return True
+        rise = np.subtract(self._shown, stored.total.amps).round(1)
+        is_due = rise.min() <= -_PAD_A or self._heard_at >= self._reported_at + _POWER_S
+        return bool(
+            rise.max() > 0 or (is_due and car_draws.has_a_raise_waiting(site, state, site_now))
+        )
 
     def _look_for_life(self, values: Values, cars: Amps, now: float, lag_s: float) -> None:
         """A real meter's last digits never rest, least of all when the cars' draw changes."""

@@ -64,6 +64,18 @@ def test_a_car_that_does_not_follow_is_not_excused_for_long(posted):
     assert world.run(25)[-1][0] < 10
 
 
+def test_a_line_comes_back_under_its_limit_although_a_full_car_hides_the_building():
+    world = World(Garage(**european_keys(line_a=64)))
+    world.building_a = (10, 10, 10)
+    world.run(10)
+    world.park("abc-1", wants_kwh=0.1)
+    world.park("abc-2")
+    world.run(300)
+    world.building_a = (50, 10, 10)
+    world.run(65)
+    assert max(world.amps) <= 64
+
+
 @both_ways
 def test_a_paused_car_resumes_within_a_minute_but_never_flaps(posted):
     world = settled(posted=posted)

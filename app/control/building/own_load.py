@@ -12,11 +12,21 @@ import numpy as np
 Amps = tuple[float, float, float]  # on lines a, b and c; negative for export
 NO_AMPS: Amps = (0.0, 0.0, 0.0)
 
-CALM_S = 30
+SAME_A = 1.0  # two currents of a car that differ by less are the same
+CARS_ERROR = 0.12  # of its offer or of a step: how far a car that follows may be off
+NOISE_A = 0.5  # of a building's meter, from one value to the next
+KEPT = 40  # of any recent changes, which are stored with each write
+CALM_S = 30  # room is given back once it has lasted this long, so that offers do not flicker
 _WAKING_S = 70  # a charger's next sample has come by then
-_AGREES = 0.25  # of the change that is in doubt
-_NOISE_A = 0.5
-_KEPT = 40
+_AGREES = 0.25  # of the change that is in doubt: a value this near to one reading rules out others
+
+
+@dataclass(frozen=True, slots=True)
+class MeterTotal:
+    """What a meter showed, with the cars."""
+
+    amps: Amps
+    age_s: float  # when it was reported
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +54,7 @@ def with_cars(known: Estimate, cars: Amps, now: float, lag_s: float) -> Estimate
     if cars == known.cars:
         return known
     earlier = [(until, amps) for until, amps in known.earlier_cars if now < until + lag_s]
-    return replace(known, cars=cars, earlier_cars=(*earlier[1 - _KEPT :], (now, known.cars)))
+    return replace(known, cars=cars, earlier_cars=(*earlier[1 - KEPT :], (now, known.cars)))
 
 
 def with_value(known: Estimate, shown: Amps, waking: Amps, now: float, lag_s: float) -> Estimate:
@@ -56,7 +66,7 @@ def with_value(known: Estimate, shown: Amps, waking: Amps, now: float, lag_s: fl
         before = np.array(known.counted(now))
         _drop_what_has_shown(cars, meter - before)
         least = meter - cars.max(axis=0)
-        if (least > before + _NOISE_A).any() and any(waking):
+        if (least > before + NOISE_A).any() and any(waking):
             waking_since = now if known.waking_since is None else known.waking_since
         excused = waking if waking_since is not None and now < waking_since + _WAKING_S else 0
         load = np.clip(before, least - excused, meter - cars.min(axis=0))
@@ -71,6 +81,12 @@ def with_value(known: Estimate, shown: Amps, waking: Amps, now: float, lag_s: fl
         _with_load(known.loads, as_amps(load), now),
         waking_since,
     )
+
+
+def at_least(known: Estimate, load: Amps, now: float) -> Estimate:
+    """Just after a value, where the cars are doubted."""
+    load = as_amps(np.maximum(load, known.loads[-1][1]))
+    return replace(known, loads=_with_load(known.loads[:-1], load, now))
 
 
 def _drop_what_has_shown(cars: np.ndarray, implied: np.ndarray) -> None:
@@ -91,7 +107,7 @@ def _with_load(
         for at, old in loads
         if now < at + CALM_S and any(x > y for x, y in zip(old, new, strict=True))
     ]
-    if len(kept) > _KEPT:
+    if len(kept) > KEPT:
         closest = int(np.diff([at for at, _ in kept]).argmin())
         (_, first), (at, second) = kept[closest : closest + 2]
         kept[closest : closest + 2] = [(at, as_amps(np.maximum(first, second)))]

@@ -45,6 +45,10 @@ def limit_kw(site: Site, state: SiteState, circuit: str, at: float) -> float:
     return math.sqrt(3) * min([site.circuits[circuit].max_kw, *line_kw])
 
 
+def line_limit_a(site: Site, state: SiteState, circuit: str) -> float:
+    return site.to_amps(limit_kw(site, state, circuit, state.now) / math.sqrt(3))
+
+
 def net_kw(site: Site, state: SiteState, at: float) -> float:
     """Negative for export. What is not heard from counts as nothing."""
     loads = heard(site, state, at)

@@ -11,7 +11,7 @@ from app.control.state import SiteLoad, SiteState
 from app.control.supply.line_limits import ROOM_LASTS_S
 from app.site.model import Site
 
-_HIGHS_KEPT = 6
+_HIGHS_KEPT = 6  # one for each half minute in which room must last
 
 
 def take_load(site: Site, state: SiteState, circuit: str, load: Measurement, *, calm: bool) -> None:
@@ -83,7 +83,7 @@ def _store(state: SiteState, circuit: str, load: Measurement, at: float, *, calm
     last = state.site_loads.get(circuit)
     earlier = _highs(last, load.amps, state.now) if last else ()
     state.site_loads[circuit] = SiteLoad(
-        at, load.amps, earlier, load.kw, load.solar_kw, load.power_factor, calm
+        at, load.amps, earlier, load.kw, load.solar_kw, load.power_factor, calm, total=load.total
     )
 
 

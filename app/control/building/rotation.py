@@ -12,24 +12,27 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from app.control.building.own_load import Amps, as_amps
+from app.control.building.own_load import CARS_ERROR, KEPT, SAME_A, Amps, as_amps
 from app.site.model import Site, Slot
 from app.site.spec import Phase
 from app.site.wiring import LINES, PHASES
 
 _TURN = {line: cmath.rect(1, 2 * math.pi * n / 3) for n, line in enumerate(LINES)}
 _TURN |= {pair: 0.87 * (_TURN[pair[0]] + _TURN[pair[1]]) for pair in PHASES}
-_MOVED_A = 1.0
-_TELLING_A = 4.0
-_UNSURE_FOR_S = 90
-_LONGEST_STEP_S = 1800
-_JUMPS_KEPT = 20
+_TELLING_A = 4.0  # a smaller step is lost in a building; the least that a car starts on is 6 A
+_UNSURE_FOR_S = 90  # by then, a car has reached its rate and a sample has told of it
+_LONGEST_STEP_S = 1800  # over a longer time, the building moves more than a car
 _RAMPS_S = 5  # a car takes up to this long over a step
-_CARS_ERROR = 0.12  # of a step in a car's draw
 _UNEXPLAINED = 0.2  # the share of steps in which a car or the building does something else
 # Scores are log odds against the site file.
-_PRIOR, _MOST_A_STEP, _LOWEST, _HIGHEST = -4.0, 5.0, -8.0, 12.0
-_CLEAR, _AHEAD, _CLEARED, _TIED = 6.0, 3.0, 2.0, 0.05
+_PRIOR = -4.0  # about one slot in fifty is wired in a given wrong way
+_CLEAR = 6.0  # 400 to 1, which raises the alert
+_MOST_A_STEP = 5.0  # under that, so that no single step raises it
+_AHEAD = 3.0  # 20 to 1, over each way that would put the car on another line
+_CLEARED = 2.0  # well under the alert, so that it does not come and go
+_LOWEST = -8.0  # so that a few steps can show a slot that has been rewired since
+_HIGHEST = 12.0  # likewise, for one that has been mended
+_TIED = 0.05  # scores are rounded
 
 
 class CarDraw(NamedTuple):
@@ -123,7 +126,7 @@ def with_step(site: Site, known: Evidence, step: MeterStep) -> Evidence:
         odds = np.exp([0, *(np.array(known.scores.get(name, [0] * len(ways[1:]))) + _PRIOR)])
         shifts[name], means[name] = shift, shift @ odds / odds.sum()
         unsure = any(len(car.legs) == 3 and not car.sure for car in (old, new))
-        error_a = max(old.amps, new.amps) / 2 if unsure else _CARS_ERROR * abs(shift[0])
+        error_a = max(old.amps, new.amps) / 2 if unsure else CARS_ERROR * abs(shift[0])
         doubt = np.abs(shift - means[name]) ** 2 @ odds / odds.sum() / 2
         variance[name] = error_a**2, doubt
     left = _difference(step.shift) - sum(means.values())
@@ -172,13 +175,13 @@ def _with_jump(finder: StepFinder, shown: Amps, now: float) -> StepFinder:
     jump = as_amps(np.subtract(shown, before))
     size_a, jumps = abs(_difference(jump)), finder.jumps
     if size_a >= max(_TELLING_A, 2.5 * finder.jump_noise_a):
-        jumps = (*jumps[1 - _JUMPS_KEPT :], (now, jump))
+        jumps = (*jumps[1 - KEPT :], (now, jump))
     noise_a = _toward_median(finder.jump_noise_a, size_a)
     return replace(finder, last=(now, shown), jump_noise_a=noise_a, jumps=jumps)
 
 
 def _toward_median(median_a: float, seen_a: float) -> float:
-    return round(min(max(median_a * (1.1 if seen_a > median_a else 1 / 1.1), _MOVED_A), 1e4), 3)
+    return round(min(max(median_a * (1.1 if seen_a > median_a else 1 / 1.1), SAME_A), 1e4), 3)
 
 
 def _log_odds(seen: list[tuple[complex, float]], shifts: np.ndarray) -> np.ndarray:
@@ -216,5 +219,5 @@ def _moved(
     return {
         name: (x, y)
         for name, (x, y) in pairs.items()
-        if (abs(x.amps - y.amps) if x.legs == y.legs else max(x.amps, y.amps)) >= _MOVED_A
+        if (abs(x.amps - y.amps) if x.legs == y.legs else max(x.amps, y.amps)) >= SAME_A
     }

@@ -13,7 +13,8 @@ from app.site.wiring import LINES
 
 MIDDLE_LINE = 1  # the one that a meter with two clamps leaves out
 
-_ROUNDING_A, _ROUNDING_SHARE = 1.5, 0.05
+_ROUNDING_A = 1.5  # three currents, each in whole amperes
+_ROUNDING_SHARE = 0.05  # the three are not measured at one instant
 _NOISE_A = 0.1  # what an input with no clamp may show
 
 

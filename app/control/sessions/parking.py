@@ -92,6 +92,7 @@ class Parking:
         session.state, session.ended_at = outcome, at or self.state.now
         session.hold_until = session.compliance = session.expectation = session.sample = None
         session.awaiting_start = session.charger_offline = False
+        session.held_limit = None
         self.books.store_if_closed(session)
         return session
 
