@@ -59,6 +59,18 @@ def test_a_clock_far_behind_is_never_believed_and_takes_no_true_downtime_back(se
     assert behind.confirmed().now == behind.clock
 
 
+@pytest.mark.parametrize("behind_s", [300, HOUR, 2 * HOUR])
+def test_a_start_with_a_slow_clock_takes_no_true_downtime_back(settled, behind_s):
+    after_downtime = run(set_clock(settled, 1.5 * HOUR, starting=True), HOUR)
+    slow = set_clock(after_downtime, -behind_s, starting=True)
+    assert (slow.now, slow.leaps, slow.doubt) == (
+        after_downtime.now,
+        after_downtime.leaps,
+        "behind",
+    )
+    assert set_clock(slow, behind_s).leaps == after_downtime.leaps
+
+
 def test_a_machine_that_is_off_each_night_comes_to_trust_its_clock(new):
     known = new
     for _ in range(30):

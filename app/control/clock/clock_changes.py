@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from app.control.clock.timekeeping import JITTER_S, Leap
+from app.control.clock.timekeeping import DRIFT_S, JITTER_S, YEAR_S, Leap
 from app.control.estimation import meter
 from app.control.estimation.meter import Reading
 from app.control.ledger import quarters, site_totals
@@ -14,9 +14,6 @@ from app.control.sessions import free_slots
 from app.control.sessions.session import Session
 from app.control.state import Plan, SiteState
 from app.control.supply import limits
-
-_DAY_S = 86_400
-_YEAR_S = 366 * _DAY_S  # nobody books a place or a limit further ahead
 
 
 def skip_to(state: SiteState, now: float) -> None:
@@ -60,7 +57,7 @@ def go_back(books: Books, now: float) -> None:
             leap = leaps.pop()
             way = _WayBack(state.now, min(by_s, leap.seconds), leap.end, leap)
         else:  # nothing says since when the clock was wrong
-            way = _WayBack(state.now, by_s, now + by_s / 2 if by_s > _YEAR_S else now, None)
+            way = _WayBack(state.now, by_s, now + by_s / 2 if by_s > YEAR_S else now, None)
         _take_back(books, way)
 
 
@@ -88,13 +85,13 @@ class _WayBack:
 
     def has_stamped(self, start: float) -> bool:
         """False for the start of something that may have been planned by the right time."""
-        return start >= self.wrong_from and (start <= self.was or self.by_s > _YEAR_S)
+        return start >= self.wrong_from and (start <= self.was or self.by_s > YEAR_S)
 
 
 def _take_back(books: Books, way: _WayBack) -> None:
     site, state, journal = books.site, books.state, books.journal
     since = way.gap_start if way.leap else way.now
-    ended = (*books.archive.closed_between(since, way.was + _YEAR_S), *journal.closed)
+    ended = (*books.archive.closed_between(since, way.was + YEAR_S), *journal.closed)
     closed = {session.id: session for session in ended}
     _set_time(state, way.now)
     for session in [*state.sessions.values(), *closed.values()]:
@@ -194,7 +191,7 @@ def _move_dates(session: Session, way: _WayBack) -> None:
     is_new = way.has_stamped(session.arrival)
 
     def planned(moment: float) -> float:
-        is_wrong = is_new or (moment >= way.wrong_from and way.by_s > _YEAR_S)
+        is_wrong = is_new or (moment >= way.wrong_from and way.by_s > YEAR_S)
         return moment - way.by_s if is_wrong else moment
 
     session.departure, session.expectation = planned(session.departure), None
@@ -212,6 +209,6 @@ def _move_limits(state: SiteState, way: _WayBack) -> None:
         is_older = key in state.given_untils and state.given_untils[key][1] < way.wrong_from
         if way.has_stamped(limit.start) and not is_older:
             until, _ = state.given_untils.get(key, (limit.until, None))
-            until -= way.by_s if way.by_s > _DAY_S else 0
+            until -= way.by_s if way.by_s > DRIFT_S else 0
             state.limits[key] = replace(limit, start=limit.start - way.by_s, until=until)
     state.given_untils = {k: x for k, x in state.given_untils.items() if x[1] < way.wrong_from}

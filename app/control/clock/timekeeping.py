@@ -12,10 +12,11 @@ JITTER_S = 30  # a smaller step of the clock is simply followed
 _RESTART_S = 120  # and so is a shorter gap before a start
 _LONGEST_BOOKED_S = 7 * 86_400  # no car is taken to have charged through a longer gap
 _LONGEST_WAIT_S = 3600  # of any retry or lease
-_DRIFT_S = 86_400  # the most by which a clock that is roughly right can have been fast
-_YEAR_S = 366 * 86_400
+DRIFT_S = 86_400  # the most by which a clock that is roughly right can have been fast
+_LEAST_ZONE_ERROR_S = 1800  # of a clock that was set to the local time, in place of UTC
+YEAR_S = 366 * 86_400  # nobody books a place or a limit further ahead
 _EARLIEST_DATE = 1_767_225_600  # 2026, before which this program did not exist
-_MOST_LEAPS = 100
+_MOST_LEAPS = 100  # they are stored, and a machine may restart over and over
 
 Doubt = Literal["ahead", "behind"]
 
@@ -83,7 +84,7 @@ class Timekeeping:
         if abs(step_s) <= JITTER_S:
             steady, now = counted.steady + step_s, clock + self.behind_s
             later = replace(counted, clock=clock, now=now, steady=steady)
-            has_settled = later.behind_for_s >= TRUSTED_AFTER_S and later.behind_s <= _DRIFT_S
+            has_settled = later.behind_for_s >= TRUSTED_AFTER_S and later.behind_s <= DRIFT_S
             return later.confirmed() if has_settled else later
 
         later = replace(counted, clock=clock, now=clock, behind_for_s=0.0)
@@ -96,11 +97,16 @@ class Timekeeping:
         if clock >= now - JITTER_S:
             return later
         earliest = counted.earliest
-        if clock >= earliest - min(now - earliest, _DRIFT_S):
+        # At a start the clock is at its least sure, and the leaps may be true downtimes.
+        # A wrong start and a right one differ by the latest leap, but for the two restarts.
+        back_s, latest_s = now - clock, leaps[-1].seconds if leaps else 0.0
+        undoes_it = back_s > _LEAST_ZONE_ERROR_S and abs(latest_s - back_s) <= 2 * _RESTART_S
+        is_doubted = starting and not undoes_it and now - earliest <= DRIFT_S
+        if not is_doubted and clock >= earliest - min(now - earliest, DRIFT_S):
             now = clock if clock >= earliest - JITTER_S else earliest
             return replace(later, now=now, leaps=_without(leaps, counted.now - now))
         # A machine with no clock battery starts at the date of its system, which may be years old.
-        far_s = 5 * _YEAR_S if starting else _YEAR_S
+        far_s = 5 * YEAR_S if starting else YEAR_S
         if counted.trusted is None and _EARLIEST_DATE <= clock < earliest - far_s:
             return replace(later, agreed_s=0.0, leaps=())  # the very first clock was the wrong one
         return replace(later, now=now)
