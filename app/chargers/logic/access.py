@@ -3,11 +3,10 @@
 from typing import NamedTuple, Protocol
 
 from app.chargers.logic.outlet import Outlet
+from app.chargers.logic.patience import PLUGS_IN_WITHIN_S
 from app.chargers.model.orders import REMOTE_START_TAG
 from app.chargers.model.reports import Verdict
 from app.chargers.model.state import Access
-
-_INVITED_S = 120
 
 
 class Holder(NamedTuple):
@@ -64,5 +63,6 @@ def is_confirmed(outlet: Outlet) -> bool:
     """A session is plugged in there or an operator has asked for one, and no charge runs yet."""
     session, connector = outlet.plugged_session(), outlet.connector
     running = connector.transaction and connector.transaction.authorized and outlet.session()
-    invited = connector.invited_at is not None and outlet.now < connector.invited_at + _INVITED_S
+    since = connector.invited_at  # it lies ahead if our clock has been set back
+    invited = since is not None and abs(outlet.now - since) < PLUGS_IN_WITHIN_S
     return (session is not None or invited) and not (running or outlet.is_passed_on)

@@ -2,11 +2,10 @@
 
 from app.chargers.logic import holdings, profile_forms, requests, retries, settings
 from app.chargers.logic.outlet import Outlet
+from app.chargers.logic.patience import TRIES
 from app.chargers.model import orders, stepped
 from app.chargers.model.reports import Answered
 from app.chargers.model.state import Charger, Connector, Profile
-
-_MOST_REFUSED_CLEARS = 3
 
 
 def take(outlets: list[Outlet], answer: Answered, real: float) -> None:
@@ -97,7 +96,7 @@ def _settle(charger: Charger, order: orders.Command, answer: Answered, count: in
             charger.swept = True
         case orders.SweepTransactionProfiles(number) if accepted:
             charger.connectors[number - 1].needs_sweep = False
-        case orders.ClearOwnProfile(number) if accepted or count >= _MOST_REFUSED_CLEARS:
+        case orders.ClearOwnProfile(number) if accepted or count >= TRIES:
             connector = charger.connectors[number - 1]
             connector.needs_clearing, connector.leftover = False, None
         case _:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
+from app.chargers.logic.clocks import LONGEST_DELAY_S
 from app.chargers.logic.outlet import LEAST_USEFUL_A, Outlet
 from app.chargers.model.caps import Cap, CapCriteria
 from app.chargers.model.state import Charger
 
-_MOST_CAPS = 50
-_START_WITHIN_S = 600
+_MOST_CAPS = 50  # as many profiles as a roomy charger holds
 
 
 def take(outlets: list[Outlet], cap: Cap, *, with_start: bool) -> bool:
@@ -42,7 +42,7 @@ def follow(outlet: Outlet) -> None:
             is_meant = running and (cap.connector or _began(outlet) >= cap.received_at - 1)
             if cap.transaction is None and running and is_meant:
                 cap = replace(cap, connector=outlet.number, transaction=running.id)
-            waits = cap.transaction is None and outlet.now < cap.received_at + _START_WITHIN_S
+            waits = cap.transaction is None and outlet.now < cap.received_at + LONGEST_DELAY_S
             if not (waits or (running and cap.transaction == running.id)):
                 continue
         if (cap.valid_until or math.inf) > outlet.now:

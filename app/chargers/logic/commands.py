@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 from app.chargers.logic import access, placing, profile_forms, retries, settings
 from app.chargers.logic.outlet import Outlet
+from app.chargers.logic.patience import TRIES
 from app.chargers.model import orders, stepped
 from app.chargers.model.capabilities import METER_SETTINGS, PHASE_SETTINGS, PROFILE_SETTINGS
 from app.chargers.model.orders import Command
 from app.chargers.model.state import Attempts, Charger, Profile
 from app.control.sessions import card_numbers
 
-_SWEEPS_BEFORE_OUTRANKING = 3
-_MOST_ACCEPTED_STOPS = 3
-_LONGEST_TAG_16, _LONGEST_TAG = 20, 36
+_LONGEST_TAG_16, _LONGEST_TAG = 20, 36  # by the schemas of OCPP 1.6 and 2.0.1
 
 
 def before_limits(outlets: list[Outlet]) -> Iterator[Command]:
@@ -133,7 +132,7 @@ def outrank_what_stays(outlets: list[Outlet]) -> None:
 def _is_hopeless(sweep: Attempts | None) -> bool:
     if sweep is None or sweep.trouble is None:
         return False
-    return sweep.trouble == "refused" or sweep.count >= _SWEEPS_BEFORE_OUTRANKING
+    return sweep.trouble == "refused" or sweep.count >= TRIES
 
 
 def _wants_stop(outlet: Outlet) -> bool:
@@ -149,4 +148,4 @@ def _wants_stop(outlet: Outlet) -> bool:
     tried = transaction.attempts.get("stop")
     if tried is None or tried.trouble:
         return True
-    return not transaction.idle and tried.count < _MOST_ACCEPTED_STOPS
+    return not transaction.idle and tried.count < TRIES

@@ -7,14 +7,14 @@ chargers name a transaction in the samples of a connector that has no car.
 from dataclasses import replace
 
 from app.chargers.logic.outlet import Outlet
+from app.chargers.logic.patience import KEPT, TRIES
 from app.chargers.model.reports import Context, Metered, Sample
 from app.chargers.model.state import Charger, Connector, Transaction, Unplaced
+from app.control.building.own_load import SAME_A
 
 ASKING = "transaction"  # the topic of asking a connector for its transaction
-_UNPLACED_KEPT = 10
-_MOST_ASKS = 3
-# More than a charger takes for itself
-_DRAW_A, _DRAW_W, _UNDATED_GAIN_WH = 1.0, 200.0, 100.0
+_DRAW_W = 200.0  # more than a charger takes for itself
+COUNTER_STEP_WH = 100.0  # the coarsest that a counter is rounded to
 
 
 def owner(outlets: list[Outlet], name: str | None) -> tuple[Outlet, Transaction] | None:
@@ -44,7 +44,7 @@ def place(outlets: list[Outlet], report: Metered) -> tuple[Outlet | None, list[M
     if outlet and (known.started or known.draws or _has_a_charge(outlet.connector, report)):
         return outlet, _in_order(name, earlier, report) if earlier else [report]
     if report.stage != "ended":
-        charger.unplaced = dict([*charger.unplaced.items(), (name, known)][-_UNPLACED_KEPT:])
+        charger.unplaced = dict([*charger.unplaced.items(), (name, known)][-KEPT:])
     return None, [report]
 
 
@@ -63,7 +63,7 @@ def to_ask(outlets: list[Outlet]) -> Outlet | None:
     """One at a time, since the event that a connector is asked for need not name it either."""
     for outlet in outlets if is_astray(outlets[0].charger) else ():
         tried = outlet.connector.attempts.get(ASKING)
-        given_up = tried is not None and (tried.trouble or tried.count >= _MOST_ASKS)
+        given_up = tried is not None and (tried.trouble or tried.count >= TRIES)
         if _may_have_it(outlet.connector) and not given_up:
             return outlet
     return None
@@ -111,14 +111,12 @@ def _with_report(known: Unplaced, report: Metered, *, has_connector: bool) -> Un
 
 
 def _draws(known: Unplaced, sample: Sample) -> bool:
-    if (sample.current_a or 0) >= _DRAW_A or (sample.power_w or 0) >= _DRAW_W:
+    if (sample.current_a or 0) >= SAME_A or (sample.power_w or 0) >= _DRAW_W:
         return True
     if sample.energy_wh is None or known.energy_wh is None:
         return False
     hours = (sample.stamp - known.stamp) / 3600 if sample.stamp and known.stamp else 0
-    return sample.energy_wh - known.energy_wh >= (
-        _DRAW_W * hours if hours > 0 else _UNDATED_GAIN_WH
-    )
+    return sample.energy_wh - known.energy_wh >= (_DRAW_W * hours if hours > 0 else COUNTER_STEP_WH)
 
 
 def _in_order(name: str, earlier: Unplaced, report: Metered) -> list[Metered]:

@@ -4,13 +4,13 @@ import math
 
 from app.chargers.logic import watts
 from app.chargers.logic.outlet import Outlet
+from app.chargers.logic.patience import TRIES
 from app.chargers.model import stepped
 from app.chargers.model.capabilities import Form, Unit
 from app.chargers.model.state import Charger, Profile
 from app.chargers.model.stepped import SteppedLimit
 
-_MOST_PERIODS = 24
-_TRUSTED_FAILURES = 3  # in a row, before a form that has worked is doubted
+_MOST_PERIODS = 24  # more would only lengthen a frame, whatever a charger has room for
 
 
 def next_form(outlet: Outlet, profile: Profile) -> Form:
@@ -76,13 +76,13 @@ def _trial(outlet: Outlet, profile: Profile) -> tuple[list[Form], int]:
         charger.default_form if is_default else charger.transaction_form,
         profile.form_failures,
     )
-    if known and failures < _TRUSTED_FAILURES:
+    if known and failures < TRIES:
         return [known], 0
     forms = _default_forms(charger) if is_default else _transaction_forms(outlet)
     if known:
         forms, failures = (
             [known, *(form for form in forms if form != known)],
-            failures - _TRUSTED_FAILURES,
+            failures - TRIES,
         )
     return forms, failures % len(forms)
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from app.chargers.logic import plugs, restarts, settings
 from app.chargers.logic.outlet import Outlet
+from app.chargers.logic.patience import KEPT
 from app.chargers.model.orders import CommandName, Requested
 from app.chargers.model.reports import Answered
 from app.chargers.model.state import Charger, Request
 from app.control.errors import Conflict, Invalid
 
 SENT_WITHIN_S = 10  # or never: nobody expects a reset minutes after asking for it
-_KEPT = 10
 
 
 def add(
@@ -20,8 +20,8 @@ def add(
     charger = outlets[0].charger
     if not charger.link:
         raise Conflict("id", "this charger is not connected")
-    if sum(1 for _ in owed(charger, real)) >= _KEPT:
-        raise Conflict("command", f"{_KEPT} commands are waiting for this charger already")
+    if sum(1 for _ in owed(charger, real)) >= KEPT:
+        raise Conflict("command", f"{KEPT} commands are waiting for this charger already")
     outlet = _meant(outlets, command, number)
     running = outlet.connector.transaction
     if command == "stop" and not running:
@@ -35,7 +35,7 @@ def add(
     charger.orders_sent += 1
     transaction, plug = running.id if running else None, plugs.in_use(outlet.connector) or 1
     order = Requested(command, outlet.number, transaction, card, plug, number=charger.orders_sent)
-    charger.requests = [*charger.requests[1 - _KEPT :], Request(order, real)]
+    charger.requests = [*charger.requests[1 - KEPT :], Request(order, real)]
     return order.number
 
 

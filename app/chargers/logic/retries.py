@@ -4,10 +4,11 @@ from app.chargers.logic.placing import ASKING
 from app.chargers.model import orders
 from app.chargers.model.state import Attempts, Charger, Profile, Trouble
 
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 60.0
-_LONGEST_COMMAND_RETRY_S = 300.0
+_FIRST_RETRY_S = 2.0  # a busy charger is free again by then
+_LONGEST_RETRY_S = 60.0  # for a limit, since other cars may be waiting for its room
+_LONGEST_COMMAND_RETRY_S = 300.0  # nobody else waits for any other order
 _TAKES_EFFECT_WITHIN = 5  # times the first retry, for a start or a stop that was accepted
-NEXT_FORM_S = 0.3
+NEXT_FORM_S = 0.3  # a refused form is no sign of a busy charger, and a car is waiting
 
 
 def note_trouble(profile: Profile, trouble: Trouble, now: float, real: float) -> None:

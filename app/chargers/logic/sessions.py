@@ -3,16 +3,15 @@
 import uuid
 from contextlib import suppress
 
-from app.chargers.logic import access, clocks, phase_switching, samples
+from app.chargers.logic import access, clocks, headroom, phase_switching, samples
 from app.chargers.logic.outlet import Outlet
+from app.chargers.logic.patience import PLUGS_IN_WITHIN_S
 from app.chargers.model.state import Transaction
 from app.control.errors import Refusal
 from app.control.sessions import ownership
 from app.control.sessions.card_numbers import card_key
 from app.control.sessions.session import Session
 
-_REPLUG_WITHIN_S = 120
-_CAR_COMES_WITHIN_S = 900  # to a slot that was confirmed, unless the site holds places for longer
 _NO_SESSION = "none"  # for a transaction whose charge is in a session that we have lost sight of
 
 
@@ -25,6 +24,7 @@ def follow(outlet: Outlet) -> None:
     else:
         _follow_the_charge(outlet)
         _wait_for_transaction(outlet)
+    headroom.note_held_limit(outlet)
     if session := outlet.plugged_session():
         outlet.controller.set_charger_offline(session.id, outlet.charger.link is None)
 
@@ -39,7 +39,7 @@ def tie(
     if transaction.admission == "admitted" and outlet.session() is None:
         there = outlet.plugged_session()
         # With no new session there, one that it has had was ended on purpose.
-        if not transaction.already_over if there else transaction.session is None:
+        if _may_go_on(outlet, transaction) if there else transaction.session is None:
             transaction.authorized &= not (transaction.session and transaction.idle)
             _start(outlet, transaction, adopted=adopted, since=since)
     if (holder := _holder(outlet, transaction)) and (session := outlet.session()):
@@ -57,6 +57,12 @@ def take_card(outlet: Outlet, transaction: Transaction) -> None:
             outlet.controller.end(session.id)
             transaction.session = None
     tie(outlet, transaction)
+
+
+def _may_go_on(outlet: Outlet, transaction: Transaction) -> bool:
+    """In a new session. What its charger has yet to tell belongs to the one that it has had."""
+    is_behind = clocks.may_be_behind(outlet.charger, transaction, outlet.now)
+    return not (transaction.already_over or (transaction.session and is_behind))
 
 
 def _follow_the_charge(outlet: Outlet) -> None:
@@ -122,7 +128,8 @@ def is_due_to_resume(outlet: Outlet) -> bool:
 
 def _wait_for_transaction(outlet: Outlet) -> None:
     connector, session = outlet.connector, outlet.plugged_session()
-    if session and connector.emptied_at and outlet.now >= connector.emptied_at + _REPLUG_WITHIN_S:
+    emptied_s = abs(outlet.now - (connector.emptied_at or outlet.now))  # our clock may be set back
+    if session and emptied_s >= PLUGS_IN_WITHIN_S:
         outlet.controller.end(session.id)
         session = None
     elif session and _never_came(outlet, session):
@@ -140,6 +147,6 @@ def _never_came(outlet: Outlet, session: Session) -> bool:
     charger, status = outlet.charger, outlet.connector.status
     if session.has_started or session.delivered_kwh or clocks.sends_its_queue(charger, outlet.now):
         return False
-    wait_s = max(60 * outlet.controller.site.spec.hold_minutes, _CAR_COMES_WITHIN_S)
+    wait_s = max(60 * outlet.controller.site.spec.hold_minutes, ownership.PARKS_WITHIN_S)
     is_empty = charger.link is not None and status is not None and status.is_free
     return is_empty and outlet.now >= (session.plugged_at or outlet.now) + wait_s

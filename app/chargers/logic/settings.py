@@ -19,7 +19,7 @@ from app.chargers.model.capabilities import (
 from app.chargers.model.orders import ChangeSetting, ReadSettings
 from app.chargers.model.state import Charger
 
-_LONGEST_VALUE = 500
+_LONGEST_VALUE = 500  # by the schema of OCPP 1.6
 
 
 def read_again(outlets: list[Outlet]) -> None:

@@ -1,11 +1,11 @@
 """What a connector's status means for its charge. Statuses come late, twice and astray."""
 
-from app.chargers.logic import plugs, transactions
+from app.chargers.logic import clocks, plugs, transactions
 from app.chargers.logic.outlet import CLOCK_STEP_S, Outlet, is_before
 from app.chargers.model.state import Draw, Status
 
-_MOST_PLUGS = 8
-_OVERTAKEN_WITHIN_S = 900
+_MOST_PLUGS = 8  # of one EVSE; a higher number is a fault, and would fill the record
+_OVERTAKEN_WITHIN_S = 900  # after that, an earlier stamp is of a clock that was set back
 
 
 def is_outdated(status: Status, known: Status | None, known_for_s: float, now: float) -> bool:
@@ -31,7 +31,7 @@ def take(outlet: Outlet, plug: int, status: Status) -> None:
         return
     if transaction:
         stamps = (transaction.last_stamp, known.stamp if known else None)
-        if status.is_free and not any(is_before(status.stamp, stamp) for stamp in stamps):
+        if status.is_free and not any(clocks.goes_back(status.stamp, x, now) for x in stamps):
             transactions.end_without_stop(outlet, transaction, status.stamp)
     elif status.has_car:
         connector.emptied_at = None

@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from app.chargers.logic.outlet import Outlet, is_before
+from app.chargers.logic.patience import KEPT
+from app.chargers.logic.placing import COUNTER_STEP_WH
 from app.chargers.model.reports import Metered, Sample
 from app.chargers.model.state import EarlyStop, Transaction
 from app.control.sessions.card_numbers import card_key
 
-_KEPT = 10
-_MOST_OF_RATING, _ROUNDING_WH = 2, 100
+_MOST_OF_RATING = 2  # more is a meter's fault, or another charge
 
 
 def keep(outlets: list[Outlet], report: Metered) -> str:
@@ -26,7 +27,7 @@ def keep(outlets: list[Outlet], report: Metered) -> str:
         name = f"{name} {report.stamp} {final_wh}"
     if name not in charger.ended and all(stop.transaction != name for stop in charger.early_stops):
         charger.early_stops.append(EarlyStop(name, report.stamp, final_wh, report.card))
-        del charger.early_stops[:-_KEPT]
+        del charger.early_stops[:-KEPT]
     return name
 
 
@@ -91,5 +92,5 @@ def _fits(outlet: Outlet, transaction: Transaction, stop: EarlyStop) -> bool:
     gain_wh = stop.energy_wh - transaction.origin_wh
     if seconds is None:  # a charge that begins at this very value is the next one
         return gain_wh > 0
-    most_wh = _MOST_OF_RATING * outlet.slot.max_kw * seconds / 3.6 + _ROUNDING_WH
+    most_wh = _MOST_OF_RATING * outlet.slot.max_kw * seconds / 3.6 + COUNTER_STEP_WH
     return 0 <= gain_wh <= most_wh and bool(gain_wh or seconds)

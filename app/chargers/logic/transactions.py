@@ -11,7 +11,7 @@ from app.chargers.model.state import Draw, Profile, Transaction
 from app.control.errors import Refusal
 from app.control.sessions.card_numbers import card_key
 
-_ENDED_KEPT = 50  # for each connector
+_ENDED_KEPT = 50  # for each connector: weeks of charges, which a charger may send again
 
 
 def take(outlets: list[Outlet], report: Metered, cards: access.Cards, name: str) -> Verdict:
@@ -109,9 +109,16 @@ def _take_named(outlet: Outlet, report: Metered, admitted: access.Pass) -> None:
     if transaction and transaction.id == name:
         if report.stage != "ended" or transaction.session:
             _judge(outlet, transaction, report, admitted)
-        _take_running(outlet, transaction, report)
-    elif previous and previous.id == name:
+        if not _is_undated(outlet, transaction, report):
+            _take_running(outlet, transaction, report)
+    elif previous and previous.id == name and not _is_undated(outlet, previous, report):
         _take_late(outlet, previous, report)
+
+
+def _is_undated(outlet: Outlet, transaction: Transaction, report: Metered) -> bool:
+    """Such a sample is passed over. Dated now, it would shut out the rest of its queue."""
+    charger, now = outlet.charger, outlet.now
+    return report.stage == "running" and clocks.has_no_date(charger, transaction, report.stamp, now)
 
 
 def _judge(
@@ -133,7 +140,7 @@ def _judge(
 
 
 def _take_running(outlet: Outlet, transaction: Transaction, report: Metered) -> None:
-    if not is_before(report.stamp, transaction.last_stamp):
+    if not clocks.goes_back(report.stamp, transaction.last_stamp, outlet.now):
         transaction.last_stamp = report.stamp or transaction.last_stamp
         transaction.idle = transaction.idle if report.idle is None else report.idle
     transaction.plug = transaction.plug or report.plug
@@ -163,17 +170,18 @@ def _is_new(outlet: Outlet, name: str, report: Metered) -> bool:
     if report.stage == "ended":
         return False
     if running:
-        return name not in (running.id, *outlet.charger.ended) and not _is_older(report, running)
+        is_known = name in (running.id, *outlet.charger.ended)
+        return not (is_known or _is_older(report, running, outlet.now))
     # With no clock and a meter that counts from zero, a new start reads just like the last one.
     undated = report.stamp is None and connector.status is not None and connector.status.has_car
     expected = undated or "start" in connector.attempts
     return name not in outlet.charger.ended or (report.stage == "started" and expected)
 
 
-def _is_older(report: Metered, running: Transaction) -> bool:
+def _is_older(report: Metered, running: Transaction, now: float) -> bool:
     """By the charger's clock, or by its meter where that clock was not set."""
     if report.stamp and running.started_stamp:
-        return report.stamp < running.started_stamp
+        return clocks.goes_back(report.stamp, running.started_stamp, now)
     return any(is_before(sample.energy_wh, running.origin_wh) for sample in report.samples)
 
 
@@ -189,7 +197,7 @@ def _begin(outlet: Outlet, name: str, report: Metered, admitted: access.Pass) ->
         name,
         started_stamp=report.stamp,
         last_stamp=report.stamp,
-        lag_s=lag_s if since is None else outlet.charger.clock_lag_s,
+        lag_s=lag_s if since is None else since - (report.stamp or since),
         already_over=is_before(report.stamp, free_since and free_since - CLOCK_STEP_S),
         profile=Profile(unsure=connector.leftover),
         plug=report.plug,

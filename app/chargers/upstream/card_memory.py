@@ -13,6 +13,7 @@ from ocpp.messages import Call
 from app.chargers.model.reports import CardStatus
 from app.chargers.ocpp import back_end_cards, common
 from app.chargers.ocpp.fields import Payload
+from app.control.clock.timekeeping import JITTER_S
 from app.service.service import Service
 from app.store.back_end_cards import BackEndCards, Word
 from app.store.errors import Unavailable
@@ -51,8 +52,14 @@ class CardMemory:
         async with self._in_turn:
             answered, listed = await self._service.query(partial(self._cards.words, card=card))
         now = self._service.clock.now()
-        if answered and answered.holds_at(now):  # a later list would have removed it
+        if answered and _still_holds(answered, now):  # a later list would have removed it
             return cast(CardStatus, answered.status)
         if listed and listed.status == "accepted" and not listed.holds_at(now):
             return "expired"
         return cast(CardStatus, listed.status) if listed else None
+
+
+def _still_holds(answered: Word, now: float) -> bool:
+    """One that would last longer than any can was dated by a clock that has been set back since."""
+    longest_s = common.GUESS_LASTS_S if answered.status == "accepted" else _REFUSAL_LASTS_S
+    return answered.holds_at(now) and not answered.holds_at(now + longest_s + JITTER_S)

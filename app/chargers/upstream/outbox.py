@@ -115,10 +115,10 @@ class Outbox:
         while True:
             self._added.clear()
             try:
-                if message := await self._claim():
+                held = await self.query(self.messages.first_is_held)
+                if held is False and (message := await self._claim()):
                     await self._deliver(socket, message)
                     continue
-                held = await self.query(self.messages.first_is_held)
             except Unavailable:
                 held = True
             if self._unstored and not self._added.is_set():

@@ -8,7 +8,7 @@ from app.control.estimation.meter import Reading
 from app.control.estimation.offers import Offers
 from app.control.sessions.session import Session
 
-NOTHING_KWH = 1e-9
+NOTHING_KWH = 1e-9  # what rounding leaves
 
 
 @dataclass(frozen=True)

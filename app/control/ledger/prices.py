@@ -15,7 +15,7 @@ from app.site.model import Site
 from app.site.spec import MAX_PRICE_PER_KWH
 from app.site.tariff import Tariff
 
-MAX_PRICE_SPANS = 5000
+MAX_PRICE_SPANS = 5000  # seven weeks of quarter-hours; every write carries them
 KEPT_IN_STATE_S = 86_400  # after their end; older ones are looked up when a reading comes late
 
 

@@ -8,6 +8,7 @@ from app.control.sessions.session import Session
 from app.site.model import Site
 from app.site.spec import MAX_ENERGY_KWH, MAX_STAY_HOURS
 
+# The bounds of what a caller may state. Anything beyond them is a slip.
 MAX_NOTICE_HOURS = 24 * 7
 MAX_CAR_KW = 2000.0
 MIN_CAR_KW = 0.1

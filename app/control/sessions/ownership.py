@@ -14,8 +14,8 @@ from app.control.sessions import free_slots
 from app.control.sessions.session import Charge, Session
 from app.control.state import SiteState
 
-# A charge that began longer than this before a driver arrived is another driver's.
-_CLAIM_WITHIN_S = 900
+# A driver plugs in within this time of telling us, before or after.
+PARKS_WITHIN_S = 900
 # Later, taking back a confirmation would be a way to leave a whole charge unpaid.
 _TAKEN_BACK_WITHIN_S = 1800
 _CHARGE = [field.name for field in fields(Charge)]
@@ -27,7 +27,7 @@ def may_claim(request: Session, other: Session, now: float) -> bool:
         return False
     if owner := other.moved_to or other.card_holder:
         return owner == request.asked_by
-    return (other.plugged_at or now) >= min(request.arrival, now) - _CLAIM_WITHIN_S
+    return (other.plugged_at or now) >= min(request.arrival, now) - PARKS_WITHIN_S
 
 
 def why_it_stays(session: Session, now: float) -> str | None:

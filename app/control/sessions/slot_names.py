@@ -6,7 +6,7 @@ from collections.abc import Callable
 from app.control.errors import Invalid, Refusal
 from app.site.model import Site, Slot
 
-_MOST_NAMED = 10
+_MOST_NAMED = 10  # in a message that a person reads
 
 
 def _any_case(name: str) -> str:
