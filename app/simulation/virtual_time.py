@@ -75,7 +75,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         if self._turns > _MOST_TURNS_IN_A_MINUTE:
             self._turns = 0
             raise Livelock("the tasks do not come to rest")
-        if timeout and time.process_time() > self._cpu_before_s + self._cpu_limit_s:
+        if not self._turns and time.process_time() > self._cpu_before_s + self._cpu_limit_s:
             limit_s, self._cpu_limit_s = self._cpu_limit_s, math.inf
             raise Livelock(f"the run was given up after {limit_s:g} s of CPU")
         return []

@@ -15,7 +15,10 @@ from app.simulation.world.outlets import Outlet
 
 
 def test_a_seed_gives_the_same_trace_in_any_process():
-    """This one has a back end, restarts and edits. Each process hashes texts in its own way."""
+    """This one has a back end, restarts and edits.
+
+    Each process hashes texts in its own way, and the trace holds every id that the service made.
+    """
     arguments = ["--seeds", "3", "--days", "1", "--trace"]
     simulate(1, 1)  # what ran before must not matter
     here = CliRunner().invoke(command, arguments).output.splitlines()
@@ -33,8 +36,8 @@ def test_a_seed_gives_the_same_trace_in_any_process():
 def test_a_failure_tells_how_to_see_it_again(monkeypatch):
     update = Outlet.update
 
-    def drawing_99_amperes(outlet):
-        update(outlet)
+    def drawing_99_amperes(outlet, **cause):
+        update(outlet, **cause)
         outlet.currents = {line: 99 * i / abs(i) for line, i in outlet.currents.items()}
         outlet.scene.current_changed()
 

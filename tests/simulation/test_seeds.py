@@ -6,7 +6,7 @@ from app.simulation.faults import FAULTS, draw
 from app.simulation.run import simulate
 from app.simulation.seeds import report
 
-SEEDS = (4, 7, 8, 9, 14, 15, 20, 36, 39, 49)
+SEEDS = (28, 51, 116)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

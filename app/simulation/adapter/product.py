@@ -23,6 +23,7 @@ from app.meters.values import MeterFault, Unreachable, Values
 from app.service.clock import RealClock
 from app.service.service import Service
 from app.service.step_timer import StepTimer
+from app.service.work import THE_SERVICE, catch_up
 from app.simulation.adapter.database import Database, Disk
 from app.simulation.contact import Answer, Json, Socket, Surroundings
 from app.simulation.virtual_time import InTurn, VirtualLoop
@@ -38,7 +39,7 @@ _SLOWER_POLLS_S = {
     "app.service.retention._LOOK_EVERY_S": 12 * 3600,
     "app.service.step_timer._LOOK_EVERY_S": 3600,
     "app.chargers.links.registry._CHECK_EVERY_S": 6 * 3600,
-    "app.chargers.links.registry._AT_LEAST_EVERY_S": 900,
+    "app.chargers.links.registry._AT_LEAST_EVERY_S": 3600,
     "app.chargers.links.batches.LEASE_S": 1e10,  # `kill` ends it
     "app.chargers.upstream.outbox._IDLE_LOOK_S": 6 * 3600,
     "app.meters.readers._LOOK_EVERY_S": 600,
@@ -117,6 +118,8 @@ class SimulatedProduct:
         await started.wait()
 
     async def kill(self) -> None:
+        if self.running:  # a real service has saved its time within the last seconds
+            self._service.clock.look(self._service.database)
         self.running, self._database.cut_off = False, True
         while self._sockets:
             self._sockets.pop().close()
@@ -127,6 +130,9 @@ class SimulatedProduct:
         self._disk.driver.execute("DELETE FROM charger_leases")
 
     def set_clock(self, error_s: float) -> None:
+        if self.running:  # a real service with chargers has written within the last half minute
+            for site_id in self._service.sites:
+                self._service.write(site_id, catch_up(), THE_SERVICE)
         self.clock_error_s = error_s
         if self.running:
             self._service._timer._look_again.set()

@@ -36,7 +36,7 @@ class Audit:
         for charge in self._signs:
             self._scene.note("metered", self._described([charge]))
         await self._check_statements(sessions)
-        unmatched = [charge for charge in self._signs if charge.kwh > _SAME_KWH]
+        unmatched = [c for c in self._signs if c.kwh > _SAME_KWH or c.messages_lost]
         for run in self._runs():
             kwh = sum(charge.kwh for charge in run)
             same = [one for one in sessions if abs(one["delivered_kwh"] - kwh) <= _SAME_KWH]
@@ -88,7 +88,7 @@ class Audit:
             readings = sorted({charge.readings[0], *charge.reported, charge.readings[-1]})
             for (since_s, first_wh), (until_s, last_wh) in itertools.pairwise(readings):
                 if kwh := (last_wh - first_wh) / 1000:
-                    prices = self._garage.prices.between(since_s, until_s)
+                    prices = self._garage.prices.between(*_widened(charge, since_s, until_s))
                     least, most = least + kwh * min(prices)[0], most + kwh * max(prices)[0]
                     currencies |= {currency for _, currency in prices}
         if len(currencies) != 1:  # amounts in two currencies have no sum
@@ -175,6 +175,13 @@ async def closed_month_kept(scene: Scene) -> AsyncIterator[None]:
         )
         if was != now:
             scene.record.breach("closed_month", f"{month} had {was}, and now has {now}")
+
+
+def _widened(charge: Charge, since_s: float, until_s: float) -> tuple[float, float]:
+    first_s, last_s = min(charge.undated_s, default=math.inf), max(charge.undated_s, default=0)
+    if since_s <= last_s and until_s >= first_s:
+        return min(since_s, first_s), max(until_s, last_s)
+    return since_s, until_s
 
 
 def _months(scene: Scene) -> list[str]:

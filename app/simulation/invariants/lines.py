@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable
 
 from app.simulation.record import Breach
-from app.simulation.world.building import REPORT_COUNTS_S, SILENT_AFTER_S
+from app.simulation.world.building import SILENT_AFTER_S, STEP_DOWN_S
 from app.simulation.world.electricity import LINES
 from app.simulation.world.garage import Garage
 from app.simulation.world.outlets import Outlet
@@ -31,10 +31,8 @@ class LineWatch:
             return
         over = set()
         for circuit in garage.site_file["circuits"]:
-            name, limit_a = circuit["id"], circuit["max_a"]
-            if name == "main":
-                in_force = (x.amps for x in garage.limits if x.from_s <= now_s < x.until_s)
-                limit_a = min([limit_a, *in_force])
+            name = circuit["id"]
+            limit_a = garage.main_limit_a() if name == "main" else circuit["max_a"]
             drawing = [o for o in garage.outlets if o.amps and name in o.circuits]
             for line in LINES:
                 on_line = [outlet for outlet in drawing if line in outlet.currents]
@@ -79,7 +77,7 @@ class LineWatch:
         """chargers.md: the seconds that a lower limit takes; and one that the reserves of
         unsteerable chargers already pass, when all others go to 0 A."""
         garage, now_s = self._garage, self._scene.now_s()
-        limits = [x for x in garage.limits if circuit == "main" and x.from_s <= now_s < x.until_s]
+        limits = garage.limits_in_force() if circuit == "main" else []
         lowered_s = max([garage.tightened_s, *(limit.posted_s for limit in limits)])
         if now_s <= lowered_s + _REACTION_S:
             return True
@@ -95,7 +93,9 @@ class LineWatch:
             return False
         rose_s, reaction_s = building.rose_s, _REACTION_S
         if building.sees_chargers:  # a car that did not take its offer hid the building
-            rose_s = max(rose_s, *(outlet.woke_s for outlet in self._garage.outlets))
+            woke_s = [outlet.woke_s for outlet in self._garage.outlets]
+            lowered_s = [limit.from_s for limit in self._garage.limits_in_force()]
+            rose_s = max(rose_s, self._garage.tightened_s, *lowered_s, *woke_s)
             reaction_s += _METER_LAG_S
         if building.meter_lost_s - reaction_s <= rose_s < building.meter_back_s:
             rose_s = max(rose_s, min(building.meter_back_s, building.meter_lost_s + SILENT_AFTER_S))
@@ -107,7 +107,7 @@ class LineWatch:
         if since_s is None or since_s > rose_s + reaction_s:
             return False
         last_s = max(self._unsteerable_since_s(outlet) or 0 for outlet in outlets)
-        return now_s <= last_s + REPORT_COUNTS_S + self._steps_down_late_s(outlets)
+        return now_s <= last_s + STEP_DOWN_S + self._steps_down_late_s(outlets)
 
     def _unsteerable_since_s(self, outlet: Outlet) -> float | None:
         return self._garage.charger_of(outlet).uplink.unsteerable_since_s

@@ -3,7 +3,7 @@
 import asyncio
 import cmath
 import math
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 
 from app.simulation.contact import Json, MeterValues
@@ -12,17 +12,23 @@ from app.simulation.world.outlets import Outlet
 from app.simulation.world.scene import HOUR_S, Scene
 
 SILENT_AFTER_S = 700
-REPORT_COUNTS_S = 3600
-# It publishes on a change, a few times after that, and otherwise seldom.
-_PAUSES_S, _LONGEST_PAUSE_S = (25, 35), 590
+STEP_DOWN_S = 2700  # profiles are renewed three times in this span
+# Of a real meter's values, it gives those that can matter: on a change, a few times after that,
+# and while a line is over its limit. Otherwise it gives one seldom.
+_PAUSES_S, _PAUSE_WHILE_OVER_S, _LONGEST_PAUSE_S = (25, 35), 10, 590
 _REDIAL_S = 30
 
 
 class Building:
     def __init__(
-        self, scene: Scene, worst_a: float, volts: float, outlets: Sequence[Outlet]
+        self,
+        scene: Scene,
+        worst_a: float,
+        volts: float,
+        outlets: Sequence[Outlet],
+        limit_a: Callable[[], float],
     ) -> None:
-        self._scene, self._dice = scene, scene.dice("building")
+        self._scene, self._dice, self._limit_a = scene, scene.dice("building"), limit_a
         self.worst_a, self._volts, self._outlets = worst_a, volts, outlets
         self.sees_chargers = "meter_sees_chargers" in scene.faults
         self.currents = dict.fromkeys(LINES, 0j)
@@ -44,7 +50,8 @@ class Building:
             "meter": meter | timing | {"includes_chargers": self.sees_chargers},
             "other_load": {
                 "worst_case_a": self.worst_a,
-                "silent_after_minutes": REPORT_COUNTS_S / 60,
+                "silent_after_minutes": 60,
+                "step_down_minutes": STEP_DOWN_S / 60,
             },
         }
 
@@ -65,8 +72,11 @@ class Building:
                     for line, i in lines.items()
                 ),
             )
+            pause_s = next(pauses_s, _LONGEST_PAUSE_S)
+            if seen and max(map(abs, lines.values())) > self._limit_a() + 0.01:
+                pause_s = _PAUSE_WHILE_OVER_S
             with suppress(TimeoutError):
-                async with asyncio.timeout(next(pauses_s, _LONGEST_PAUSE_S)):
+                async with asyncio.timeout(pause_s):
                     await self._changed.wait()
                 pauses_s = iter(_PAUSES_S)
                 await asyncio.sleep(1)

@@ -14,6 +14,8 @@ from app.simulation.world.scene import HOUR_S, Scene
 from app.simulation.world.uplink import Message, Uplink
 
 FREE_TAG = "FREE"
+_ROUGHLY_S = 30  # a clock's error, or a message's delay, that hardly moves a price
+_LONGEST_DELAY_S = 600  # of a message on a bad network
 _ACCEPTED, _REJECTED = {"status": "Accepted"}, {"status": "Rejected"}
 
 
@@ -35,6 +37,8 @@ class Charger:
         self.uplink = Uplink(scene, self, model.dialect.protocol)
         self.profiles = Profiles()
         self.clock_error_s, self.clock_is_stuck = 0.0, False
+        self._clock_shown = True  # since it was last set, a reading has come without waiting
+        self._heard_s = 0.0  # when a reading last came
         self.forgot_profiles = False  # and has not had all its defaults since
         self._scene, self._dialect = scene, model.dialect
         self._power_cuts, self._network_cuts, self._booted = 0, 0, False
@@ -107,8 +111,11 @@ class Charger:
     def set_clock(self, error_s: float) -> None:
         if abs(error_s - self.clock_error_s) > 2:
             self._scene.note(self.name, f"its clock is now {error_s:+.0f} s off")
+            if abs(error_s - self.clock_error_s) > _ROUGHLY_S:
+                self._clock_shown = False
             self.clock_error_s = error_s
-            self._update()
+            for outlet in self.outlets:
+                outlet.update()
 
     # The service
 
@@ -253,9 +260,11 @@ class Charger:
         call = self._dialect.event(kind, outlet, charge, shown)
         charge.readings.append(reading)
         charge.events += 1
+        error_s, heard_s = self.clock_error_s, self._heard_s
 
         def answered(answer: Json) -> None:
             charge.reported.append(reading)
+            self._note_dating(charge, reading[0], error_s, heard_s)
             if "transactionId" in answer:
                 charge.id = str(answer["transactionId"])
             judged = kind in ("start", "authorized") and self._dialect.verdict(answer)
@@ -264,6 +273,18 @@ class Charger:
                 self._stop(outlet, "DeAuthorized")
 
         self.uplink.post(Message(*call, answered, charge))
+
+    def _note_dating(self, charge: Charge, taken_s: float, error_s: float, heard_s: float) -> None:
+        """Until a clock that was set has been seen, nobody can tell its error from a delay."""
+        self._heard_s = now_s = self._scene.now_s()
+        if self._clock_shown:
+            return
+        if now_s > taken_s + _ROUGHLY_S:
+            charge.undated_s += (min(heard_s, taken_s - _LONGEST_DELAY_S), now_s)
+            return
+        if -_LONGEST_DELAY_S <= error_s < -_ROUGHLY_S:
+            charge.undated_s += (taken_s + error_s, now_s)
+        self._clock_shown = True
 
     def _note_verdict(self, tag: str, answer: Json) -> bool:
         accepted = self._dialect.verdict(answer) == "Accepted"
@@ -286,7 +307,7 @@ class Charger:
 
     def _update(self) -> None:
         for outlet in self.outlets:
-            outlet.update()
+            outlet.update(by_order=True)
 
     def _clock(self) -> float:
         return self._scene.start + self._scene.now_s() + self.clock_error_s

@@ -64,7 +64,7 @@ class Garage:
         self.building: Building | None = None
         if dice.random() < 0.3:
             worst_a, volts = dice.choice([10, 20, 40]), voltage / math.sqrt(3)
-            self.building = Building(scene, worst_a, volts, self.outlets)
+            self.building = Building(scene, worst_a, volts, self.outlets, self.main_limit_a)
             circuits[0] |= self.building.site_file_keys()
             circuits[0]["max_a"] = worst_a + dice.choice([12, 16, 25])
         self.site_file: Json = {
@@ -95,6 +95,13 @@ class Garage:
         self.listed_as = {charger: charger.name for charger in self.chargers}  # in the site file
         self.tightened_s = -math.inf  # when an edit last left less room than was planned on
         self.misdescribed_until_s = -math.inf  # the site file is untrue to the wiring
+
+    def limits_in_force(self) -> list[Limit]:
+        return [x for x in self.limits if x.from_s <= self.scene.now_s() < x.until_s]
+
+    def main_limit_a(self) -> float:
+        rating_a: float = self.site_file["circuits"][0]["max_a"]
+        return min([rating_a, *(limit.amps for limit in self.limits_in_force())])
 
     def charger_of(self, outlet: Outlet) -> Charger:
         return next(charger for charger in self.chargers if outlet in charger.outlets)

@@ -23,6 +23,7 @@ class Charge:
     tag: str | None = None  # no current flows until there is one
     by_card: bool = False  # somebody showed the tag
     messages_lost: bool = False
+    undated_s: tuple[float, ...] = ()  # the ends of the times in which a reading could not be dated
     events: int = 0
 
     @property
@@ -50,7 +51,7 @@ class Outlet:
     offer_a: float = 0
     amps: list[float] = field(default_factory=list)
     currents: dict[str, complex] = field(default_factory=dict)
-    woke_s: float = -math.inf  # when its car last took more of an offer that had not changed
+    woke_s: float = -math.inf  # when its car last took more, with no order from the service
     _counted_s: float = 0
     _timer: asyncio.TimerHandle | None = None
 
@@ -62,10 +63,10 @@ class Outlet:
             self.car.taken_wh += wh
         return int(self.meter_wh)
 
-    def update(self) -> None:
+    def update(self, *, by_order: bool = False) -> None:
         """After anything that may change the current."""
         self.read_meter()
-        now_s, next_s, offer_before_a = self._counted_s, math.inf, self.offer_a
+        now_s, next_s = self._counted_s, math.inf
         amps: list[float] = []
         if self.car:
             offer, lasts_s = self.offered(self)
@@ -81,7 +82,7 @@ class Outlet:
         if next_s < math.inf:
             self._timer = self.scene.loop.call_at(next_s + 0.001, self.update)
         if amps != self.amps:
-            if sum(amps) > sum(self.amps) and self.offer_a == offer_before_a:
+            if sum(amps) > sum(self.amps) and not by_order:
                 self.woke_s = now_s
             self.amps = amps
             self.currents = electricity.line_currents(self.wiring, amps) if amps else {}
