@@ -20,7 +20,7 @@ _FURTHEST_ZONE_S = 14 * HOUR_S
 
 
 class Audit:
-    """A session is known by its energy: no two charges have the same Wh."""
+    """A session is known by its energy, and among those with the same Wh by its start."""
 
     def __init__(self, garage: Garage, persons: Sequence[Person]) -> None:
         self._garage, self._scene = garage, garage.scene
@@ -37,15 +37,22 @@ class Audit:
             self._scene.note("metered", self._described([charge]))
         await self._check_statements(sessions)
         unmatched = [c for c in self._signs if c.kwh > _SAME_KWH or c.messages_lost]
-        for run in self._runs():
-            kwh = sum(charge.kwh for charge in run)
-            same = [one for one in sessions if abs(one["delivered_kwh"] - kwh) <= _SAME_KWH]
-            if same and all(charge in unmatched for charge in run):
+        pairs = [
+            (run, one)
+            for run, one in itertools.product(self._runs(), sessions)
+            if abs(one["delivered_kwh"] - sum(charge.kwh for charge in run)) <= _SAME_KWH
+        ]
+        for run, one in sorted(pairs, key=lambda pair: self._apart_s(*pair)):
+            if one in sessions and all(charge in unmatched for charge in run):
                 unmatched = [charge for charge in unmatched if charge not in run]
-                sessions.remove(same[0])
-                self._check(run, same[:1])
+                sessions.remove(one)
+                self._check(run, [one])
         self._check(unmatched, sessions)
         self._check_back_end()
+
+    def _apart_s(self, run: list[Charge], session: Json) -> float:
+        plugged = datetime.fromisoformat(session["plugged_at"] or session["arrival"]).timestamp()
+        return abs(plugged - self._scene.start - run[0].readings[0][0])
 
     def _runs(self) -> list[list[Charge]]:
         """What one session may hold: charges that followed each other at one outlet."""
