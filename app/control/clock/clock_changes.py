@@ -10,6 +10,7 @@ from app.control.estimation.meter import Reading
 from app.control.ledger import quarters, site_totals
 from app.control.ledger.books import Books
 from app.control.ledger.curve import EnergyCurve
+from app.control.ledger.price_history import PriceHistory
 from app.control.sessions import free_slots
 from app.control.sessions.session import Session
 from app.control.state import Plan, SiteState
@@ -150,6 +151,16 @@ def _move_energy(books: Books, session: Session, way: _WayBack) -> None:
     if way.leap or plugged_at >= way.wrong_from:
         new = EnergyCurve.of(replace(session, ended_at=ended_at), way.now)
         books.move_energy(session, old, since, new, new_since)
+        is_skipped = way.leap is not None and not way.leap.downtime
+        if is_skipped and plugged_at < way.wrong_from <= old.points[-2].at:
+            _price_afresh(books, session, new)
+
+
+def _price_afresh(books: Books, session: Session, curve: EnergyCurve) -> None:
+    """A reading during a leap has corrected earlier energy, at the prices of the wrong date."""
+    history = PriceHistory(books.site, books.state, books.journal, books.archive)
+    stretches = history.stretches(curve.points[0].at - 1, curve.points[-1].at + 1, session.currency)
+    session.cost = sum(curve.kwh(since, until) * per_kwh for since, until, per_kwh in stretches)
 
 
 def _remove_downtime(session: Session, booked: EnergyCurve, way: _WayBack) -> None:
