@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from app.control.building.own_load import Amps
+from app.control.building.own_load import Amps, MeterTotal
 from app.control.sessions.session import Session
 from app.control.state import LoadQuarter, PriceSpan
 from app.site.errors import UserError
@@ -49,6 +49,7 @@ class Measurement:
     solar_kw: float | None = None  # what the panels behind it give
     power_factor: float = 1.0  # of the lines that export
     worked_out: str = ""  # the lines that were not measured, and have the most that they can carry
+    total: MeterTotal | None = None  # what it showed before the cars' draw was taken off
 
     def power_kw(self, site: Site) -> float:
         return site.neutral_kw(sum(self.amps)) if self.kw is None else self.kw

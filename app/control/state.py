@@ -8,7 +8,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
-from app.control.building.own_load import Amps, Estimate
+from app.control.building.own_load import Amps, Estimate, MeterTotal
 from app.control.building.rotation import Evidence, StepFinder
 from app.control.clock.timekeeping import Leap
 from app.control.sessions.session import Session
@@ -75,6 +75,7 @@ class SiteLoad:
     power_factor: float = 1.0  # of the lines that export
     calm: bool = False  # it is held for a while before it falls
     fault: str | None = None  # why the meter is not believed now
+    total: MeterTotal | None = None  # of a meter that the service reads, and that sees chargers
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,6 +21,7 @@ _RUNNING_FIGURES = {
     "minimum",
     "solar_kwh",
     "sample",
+    "held_limit",
     "offers",
     "corrected_kwh",
     "meter",

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from app.chargers.logic import caps, commands, phase_switching, profile_forms, retries, sessions
+from app.chargers.logic import (
+    caps,
+    commands,
+    headroom,
+    phase_switching,
+    profile_forms,
+    retries,
+    sessions,
+)
 from app.chargers.logic.budget import Budget
 from app.chargers.logic.outlet import LEAST_USEFUL_A, Outlet
 from app.chargers.model import stepped
@@ -172,6 +180,7 @@ class Targets:
             else:
                 bounds.append(self._until_overloaded(name, pinned))
             limits[name] = stepped.lowest(*bounds)
+        limits = headroom.held_to_meters(self._site, self._state, self._outlets, limits)
         for name, outlet in self._outlets.items():
             if outlet.connector.transaction:
                 limits[name] = profile_forms.as_held(

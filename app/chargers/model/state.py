@@ -240,6 +240,7 @@ class Charger:
     heard_at: float | None = None  # its last report
     away: tuple[float, float] | None = None  # from its last report on one link to its next link
     clock_lag_s: float = 0.0  # how far its clock was last seen to be behind ours
+    last_lag_s: float | None = None  # how far its last stamp lay behind our clock
     booted: bool = False  # on this link
     capabilities: Capabilities = field(default_factory=Capabilities)
     unread: list[Setting] = field(default_factory=list)  # since it last connected or booted

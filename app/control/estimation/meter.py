@@ -133,6 +133,13 @@ def with_value(
     return replace(meter, doubted=shown, set_aside=meter.set_aside + (shown != doubted))
 
 
+def with_no_backlog(meter: Meter, earlier: tuple[Reading, ...]) -> Meter:
+    """After a value that waited. Out of our reach, a car may well take more than its offers."""
+    if meter.last.at > earlier[-1].at and meter.last.energy_kwh >= earlier[-1].energy_kwh:
+        return replace(meter, readings=_extended(earlier, meter.last))
+    return meter
+
+
 def resolution_kwh(gain_kwh: float) -> float:
     """The coarsest step of a counter that could have moved by this much."""
     steps = (step for step in (1.0, 0.1, 0.01) if gain_kwh > step / 2)

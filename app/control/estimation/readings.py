@@ -62,7 +62,10 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
     elif reading.energy_kwh is not None:
         final = reading.context == "end" or (session.ended_at is not None and at == end)
         shown = Reading(at, reading.energy_kwh)
+        earlier = known.readings
         known = meter.with_value(known, shown, session.offered, rated_kw, final=final)
+        if at < now - _CLOCKS_DIFFER_S:
+            known = meter.with_no_backlog(known, earlier)
     before, session.meter = session.meter, known
     if session.ended_at is None and reading.amps and at >= before.last.at:
         reading = _with_amps(site, session, reading, at, before)
@@ -81,8 +84,11 @@ def take(site: Site, session: Session, reading: MeterReading, now: float) -> Non
 def restart_count(session: Session, at: float, *, keep_estimate: bool) -> None:
     """A charger's transaction begins or is awaited. What was only assumed may be taken back."""
     known = _meter(session)
+    # A start that waited in a queue may lie before the moment from which it was awaited.
+    still_since = next(r.at for r in known.readings if r.energy_kwh >= known.last.energy_kwh)
     start = Reading(
-        max(at, known.last.at), session.delivered_kwh if keep_estimate else known.last.energy_kwh
+        max(at, still_since if session.awaiting_start else known.last.at),
+        session.delivered_kwh if keep_estimate else known.last.energy_kwh,
     )
     session.meter, session.sample = meter.restarted(known, start), None
     watch_from(session, start)

@@ -40,7 +40,8 @@ class Books:
         site, state, history = self.site, self.state, self._history
         currency = site.tariff.currency if site.tariff else None
         for session in state.sessions.values():
-            if session.currency != currency and not (session.currency and session.cost):
+            has_cost = session.currency and round(session.cost, 9)  # an estimate leaves a trace
+            if session.currency != currency and not has_cost:
                 session.currency = currency
         drawing = [session for session in state.sessions.values() if session.setpoint_kw]
         for session in drawing:
@@ -144,12 +145,13 @@ class Books:
         return EnergyCurve.of(session, self.state.now)
 
     def _take(self, session: Session, reading: MeterReading) -> None:
-        booked, before = self._booked(session), session.meter
+        booked, before, ended_at = self._booked(session), session.meter, session.ended_at
         readings.take(self.site, session, reading, self.state.now)
         meter = session.meter
         assert meter is not None
         self.journal.readings_set_aside += meter.set_aside - (before.set_aside if before else 0)
-        if (meter.readings, session.offers) != (booked.points[:-1], booked.offers.points):
+        was = booked.points[:-1], booked.offers.points, ended_at  # a stop may only date the end
+        if (meter.readings, session.offers, session.ended_at) != was:
             self._restate(session, booked)
         self.store_if_closed(session)
 

@@ -6,6 +6,7 @@ Times are seconds since the Unix epoch.
 from dataclasses import dataclass
 from typing import Literal
 
+from app.control.building.held_limit import HeldLimit
 from app.control.estimation.conductors import Conductors
 from app.control.estimation.meter import Meter, Reading
 from app.control.estimation.minimum import Minimum
@@ -40,6 +41,7 @@ class Charge:
     awaiting_start: bool = False  # plugged in at a charger that runs none now
     charger_offline: bool = False
     cap_a: float | None = None  # what a charger's back end allows now
+    held_limit: HeldLimit | None = None  # by its charger, under a meter that sees the car
     # Evidence of who pays
     moved_to: str | None = None  # a driver, by an operator's correction
     card_holder: str | None = None  # the driver whose card started it
