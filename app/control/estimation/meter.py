@@ -148,6 +148,13 @@ def with_value(
     return replace(meter, doubted=shown, set_aside=meter.set_aside + (shown != doubted))
 
 
+def with_no_backlog(meter: Meter, earlier: tuple[Reading, ...]) -> Meter:
+    """After a value that waited. Out of our reach, a car may well take more than its offers."""
+    if meter.last.at > earlier[-1].at and meter.last.energy_kwh >= earlier[-1].energy_kwh:
+        return replace(meter, readings=_extended(earlier, meter.last))
+    return meter
+
+
 def _most_kwh(since: Reading, at: float, kw: float) -> float:
     return since.energy_kwh + kw * (at - since.at) / 3600 + _RESOLUTION_KWH
 

@@ -20,7 +20,7 @@ _FURTHEST_ZONE_S = 14 * HOUR_S
 
 
 class Audit:
-    """A session is known by its energy: no two charges have the same Wh."""
+    """A session is known by its energy, and among those with the same Wh by its start."""
 
     def __init__(self, garage: Garage, persons: Sequence[Person]) -> None:
         self._garage, self._scene = garage, garage.scene
@@ -36,16 +36,23 @@ class Audit:
         for charge in self._signs:
             self._scene.note("metered", self._described([charge]))
         await self._check_statements(sessions)
-        unmatched = [charge for charge in self._signs if charge.kwh > _SAME_KWH]
-        for run in self._runs():
-            kwh = sum(charge.kwh for charge in run)
-            same = [one for one in sessions if abs(one["delivered_kwh"] - kwh) <= _SAME_KWH]
-            if same and all(charge in unmatched for charge in run):
+        unmatched = [c for c in self._signs if c.kwh > _SAME_KWH or c.messages_lost]
+        pairs = [
+            (run, one)
+            for run, one in itertools.product(self._runs(), sessions)
+            if abs(one["delivered_kwh"] - sum(charge.kwh for charge in run)) <= _SAME_KWH
+        ]
+        for run, one in sorted(pairs, key=lambda pair: self._apart_s(*pair)):
+            if one in sessions and all(charge in unmatched for charge in run):
                 unmatched = [charge for charge in unmatched if charge not in run]
-                sessions.remove(same[0])
-                self._check(run, same[:1])
+                sessions.remove(one)
+                self._check(run, [one])
         self._check(unmatched, sessions)
         self._check_back_end()
+
+    def _apart_s(self, run: list[Charge], session: Json) -> float:
+        plugged = datetime.fromisoformat(session["plugged_at"] or session["arrival"]).timestamp()
+        return abs(plugged - self._scene.start - run[0].readings[0][0])
 
     def _runs(self) -> list[list[Charge]]:
         """What one session may hold: charges that followed each other at one outlet."""
@@ -88,7 +95,7 @@ class Audit:
             readings = sorted({charge.readings[0], *charge.reported, charge.readings[-1]})
             for (since_s, first_wh), (until_s, last_wh) in itertools.pairwise(readings):
                 if kwh := (last_wh - first_wh) / 1000:
-                    prices = self._garage.prices.between(since_s, until_s)
+                    prices = self._garage.prices.between(*_widened(charge, since_s, until_s))
                     least, most = least + kwh * min(prices)[0], most + kwh * max(prices)[0]
                     currencies |= {currency for _, currency in prices}
         if len(currencies) != 1:  # amounts in two currencies have no sum
@@ -175,6 +182,13 @@ async def closed_month_kept(scene: Scene) -> AsyncIterator[None]:
         )
         if was != now:
             scene.record.breach("closed_month", f"{month} had {was}, and now has {now}")
+
+
+def _widened(charge: Charge, since_s: float, until_s: float) -> tuple[float, float]:
+    first_s, last_s = min(charge.undated_s, default=math.inf), max(charge.undated_s, default=0)
+    if since_s <= last_s and until_s >= first_s:
+        return min(since_s, first_s), max(until_s, last_s)
+    return since_s, until_s
 
 
 def _months(scene: Scene) -> list[str]:
