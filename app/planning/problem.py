@@ -6,7 +6,7 @@ car's rate while it is present in the block. It counts in full against that bloc
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 GOALS = 21  # of one car, at most
+EXPECTED = -1  # in place of a car: all those that are still to come
+NOISE_KW = 1e-3  # a solver's answer is no more exact than this
+ROUNDING = 1e-9  # of floating-point sums, in any unit
 
 
 class SolverError(Exception):
@@ -54,10 +57,14 @@ class Cars:
         return cls(groups.astype(np.int64), rate, need, start, end, need, *plain)
 
     @property
+    def full_rate_h(self) -> Floats:
+        """How long each car takes to get what it needs."""
+        return self.need_kwh / np.maximum(self.max_kw, ROUNDING)
+
+    @property
     def slack_h(self) -> Floats:
         """How long each car could wait and still get what it needs."""
-        spare_h = self.end_h - self.start_h - self.need_kwh / np.maximum(self.max_kw, 1e-9)
-        return np.maximum(spare_h, 0.0)
+        return np.maximum(self.end_h - self.start_h - self.full_rate_h, 0.0)
 
     def __len__(self) -> int:
         return len(self.group)
@@ -100,41 +107,60 @@ def _summed(weights: NDArray[Any], group_kw: Floats) -> NDArray[Any]:
     return weights[:, drawing] @ group_kw[drawing]
 
 
+class Sums(NamedTuple):
+    """Each entry adds `weight` times the rate of a car in a block to a row."""
+
+    row: Ints
+    car: Ints
+    block: Ints
+    weight: Floats
+
+
+class Slices(NamedTuple):
+    """Amounts for sale. Each pair of `row` and `number` says that a slice counts in that row."""
+
+    price: Floats  # of a slice's first unit
+    width: Floats  # how many units it has; may be infinite
+    steepness: Floats  # by how much its price rises with each unit
+    row: Ints
+    number: Ints
+
+    @classmethod
+    def one_row_each(
+        cls, row: Ints, price: Floats, width: Floats, steepness: Floats | None = None
+    ) -> Self:
+        kept = np.flatnonzero(width > ROUNDING)
+        steepness = np.zeros(len(kept)) if steepness is None else steepness[kept]
+        return cls(price[kept], width[kept], steepness, row[kept], np.arange(len(kept)))
+
+
 @dataclass(frozen=True)
-class PeakCharge:
-    """The cars' power above what is already paid for costs `per_kw`, in the objective's units."""
+class CostTerm:
+    """Each row sums part of a schedule, and what passes its `free` amount is bought in slices.
 
-    per_kw: float
-    paid_kw: Floats  # B: the month's peak, less a building that is billed with the cars
-    blocks: Bools  # B: those in this billing month
+    A slice that counts in several rows prices the highest of them, as a peak is priced. Energy that
+    must come by some time is a sum with negative weights.
+    """
 
-
-@dataclass(frozen=True)
-class Solar:
-    """Where `is_open`, a kWh has the value of one that is not exported, up to the surplus."""
-
-    surplus_kw: Floats  # K×B: outcomes that are equally likely
-    premium_per_kwh: Floats  # B: what a kWh beyond it costs on top
-
-    @property
-    def is_open(self) -> Bools:
-        return self.surplus_kw.any(axis=0) & (self.premium_per_kwh > 0)
+    name: Literal["demand", "deadline", "import", "peak"]
+    sums: Sums
+    free: Floats  # one for each row
+    slices: Slices
+    exact: bool = False  # a sum may not stay under `free` either
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Maximize Σ value_per_kwh × weight × energy, less any peak charges."""
+    """Maximize Σ value_per_kwh × weight × energy, less the terms."""
 
     cars: Cars
     supply: Supply
     edges_h: Floats  # B+1, from 0
     value_per_kwh: Floats  # B, positive
-    peak_charges: tuple[PeakCharge, ...] = ()
+    terms: tuple[CostTerm, ...] = ()  # besides the cars' own demands and goals
     # Breaks ties toward the cars with least slack: what an hour's delay of one kWh costs for a
     # car with none. With 0, the problem is the paper's, and shortfalls are not shared out either.
     urgency_per_h: float = 0.0
-    late_cost_per_kwh: Floats | None = None  # N×B: for energy that leaves a car no margin
-    solar: Solar | None = None
 
     @cached_property
     def hours(self) -> Floats:
@@ -147,7 +173,23 @@ class Problem:
     def middle_h(self) -> Floats:
         return (self.edges_h[:-1] + self.edges_h[1:]) / 2
 
+    @property
+    def top_value_per_kwh(self) -> float:
+        return float(self.value_per_kwh.max())
+
+    @property
+    def delay_cost_per_kwh(self) -> Floats:
+        """N×B: the tie-break by urgency. It grows for a day at most, and so stays one."""
+        urgency = self.urgency_per_h / (1 + self.cars.slack_h / 2)
+        return np.outer(urgency, np.minimum(self.middle_h, 24))
+
+    def blocks_with(self, name: str) -> list[int]:
+        """Those in which a term of this name counts."""
+        blocks = (term.sums.block.tolist() for term in self.terms if term.name == name)
+        return sorted(set().union(*blocks))
+
     def with_cars(self, cars: Cars) -> Self:
+        """Terms name cars by their place, so those must keep it."""
         return replace(self, cars=cars)
 
     def group_kw(self, kw: Floats) -> Floats:
@@ -171,5 +213,5 @@ class Problem:
         return energy
 
     def value(self, kw: Floats) -> float:
-        """A schedule's worth, before peak charges."""
+        """A schedule's worth, before its terms."""
         return float(self.cars.weight @ (kw * self.hours) @ self.value_per_kwh)

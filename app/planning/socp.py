@@ -4,21 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.planning.bill import add_bill
-from app.planning.cones import ConeProgram, Rows
-from app.planning.goals import add_goals
+from app.planning import terms
+from app.planning.car_classes import classes_by
+from app.planning.cones import ConeProgram
 from app.planning.lines import Draws, add_lines, open_blocks
-from app.planning.problem import Cars, Floats, Problem
+from app.planning.problem import EXPECTED, ROUNDING, Cars, CostTerm, Floats, Ints, Problem
 from app.planning.simple import best_alone
 
-# A car that would get none of its demand is worth this much more a kWh than one that gets all.
-_FAIRNESS = 0.05
-# So that no car is starved, this first share of every demand is worth so many times more.
-_BARE_SHARE = 0.25
-_BARE_WORTH = 4.0
-_SMALLEST_DEMAND_KWH = 0.1
-_TOLERANCE = 1e-6
-_MANY_CARS = 200  # with more, or with guesses, the last digits are not worth their time
+_TOLERANCE = 1e-6  # fine enough for the tie-breaks
+_ROUGH_TOLERANCE = 3e-5  # with guesses or many cars, the last digits are not worth their time
+_MANY_CARS = 200
+_NO_COLUMN = -1
 
 
 @dataclass(frozen=True)
@@ -28,11 +24,9 @@ class Solution:
 
 
 def solve_socp(problem: Problem, expected: Cars | None = None) -> Solution:
-    """`expected` cars count toward the bill only."""
-    if not (problem.peak_charges or problem.solar) and problem.late_cost_per_kwh is None:
-        kw = best_alone(problem)
-        if problem.fits(kw):
-            return Solution(kw, np.zeros((len(problem.supply.fixed_kw), kw.shape[1])))
+    """`expected` cars count only in the terms that name them."""
+    if not problem.terms and problem.fits(kw := best_alone(problem)):
+        return Solution(kw, np.zeros((len(problem.supply.fixed_kw), kw.shape[1])))
 
     cars, hours = problem.cars, problem.hours
     usable = (hours > 0) & open_blocks(problem.supply)[cars.group] & (cars.need_kwh > 0)[:, None]
@@ -43,56 +37,62 @@ def solve_socp(problem: Problem, expected: Cars | None = None) -> Solution:
 
     # Costs count from the best that a kWh can be worth, which keeps the objective near zero and
     # so makes the solver's relative tolerance fine enough for the tie-breaks.
-    top = float(problem.value_per_kwh.max())
-    cost_per_kwh = (cars.weight * cars.sure)[car] * (top - problem.value_per_kwh[block])
+    forgone_per_kwh = problem.top_value_per_kwh - problem.value_per_kwh
+    cost_per_kwh = (cars.weight * cars.sure)[car] * forgone_per_kwh[block]
     if problem.urgency_per_h:
-        urgency = problem.urgency_per_h / (1 + cars.slack_h / 2)
-        cost_per_kwh += urgency[car] * np.minimum(problem.middle_h, 24)[block]
-    if problem.late_cost_per_kwh is not None:
-        cost_per_kwh += problem.late_cost_per_kwh[car, block]
+        cost_per_kwh += problem.delay_cost_per_kwh[car, block]
 
     program = ConeProgram()
     rate = program.variables(cost_per_kwh * present_h)
     program.between(rate, np.where(most_kw < cars.max_kw[car], np.inf, most_kw))
-    books = program.equal(wanted_kwh)
-    program.put(books, car, rate, present_h)
-    _add_shortfalls(program, problem, books, wanted_kwh, top)
-    add_goals(program, problem, rate, car, block, top)
-    draws = Draws(rate, cars.group[car], block, most_kw)
-    lines = add_lines(program, problem, draws)
-    if problem.peak_charges or problem.solar:
-        add_bill(program, problem, draws, car, expected)
+    column = np.full((len(cars) + 1, hours.shape[1]), _NO_COLUMN)
+    column[car, block] = rate
+    if expected and any((term.sums.car == EXPECTED).any() for term in problem.terms):
+        column[EXPECTED] = _add_expected(program, problem, expected)
+    own_goals = [terms.goals(problem)] if cars.goals.any() else []
+    for term in (terms.demands(problem, wanted_kwh), *own_goals, *problem.terms):
+        _add_term(program, term, column)
+    lines = add_lines(program, problem, Draws(rate, cars.group[car], block, most_kw))
     rough = len(cars) > _MANY_CARS or (cars.sure < 1).any()
-    answer = program.solve(_TOLERANCE * (30 if rough else 1))
+    answer = program.solve(_ROUGH_TOLERANCE if rough else _TOLERANCE)
 
     kw = np.zeros(hours.shape)
     kw[car, block] = np.clip(answer.x[rate], 0, most_kw)
     return Solution(kw, lines.price_per_kw(answer))
 
 
-def _add_shortfalls(
-    program: ConeProgram, problem: Problem, books: Rows, wanted_kwh: Floats, worth_per_kwh: float
-) -> None:
-    """Lets each car fall short of `wanted_kwh`, at a cost that spreads shortfalls fairly."""
-    cars, fair = problem.cars, bool(problem.urgency_per_h)
-    curvature = fair * _FAIRNESS * worth_per_kwh / np.maximum(cars.demand_kwh, _SMALLEST_DEMAND_KWH)
-    curvature *= cars.sure
-    lost_kwh = cars.need_kwh - wanted_kwh
-    shortfall = program.variables(
-        cars.weight * cars.sure * worth_per_kwh + curvature * lost_kwh, curvature
-    )
-    program.between(shortfall)
-    program.put(books, np.arange(len(cars)), shortfall, 1.0)
+def _add_term(program: ConeProgram, term: CostTerm, column: Ints) -> None:
+    """`column` has the variable of each car in each block."""
+    sums, slices = term.sums, term.slices
+    rows = program.equal(term.free) if term.exact else program.at_most(term.free)
+    rate = column[sums.car, sums.block]
+    drawn = rate != _NO_COLUMN
+    program.put(rows, sums.row[drawn], rate[drawn], sums.weight[drawn])
+    bought = program.variables(slices.price, slices.steepness)
+    program.between(bought, slices.width)
+    program.put(rows, slices.row, bought[slices.number], -1.0)
 
-    had_kwh = cars.demand_kwh - cars.need_kwh
-    bare_kwh = np.minimum(_BARE_SHARE * cars.demand_kwh - had_kwh, wanted_kwh)
-    hungry = np.flatnonzero((bare_kwh > 0) & (cars.sure == 1) & fair)
-    standing = np.minimum(cars.weight[hungry], 1)
-    starving = program.variables(standing * (_BARE_WORTH - 1) * worth_per_kwh)
-    program.between(starving)
-    rows, each = program.at_most((wanted_kwh - bare_kwh)[hungry]), np.arange(len(hungry))
-    program.put(rows, each, shortfall[hungry], 1.0)
-    program.put(rows, each, starving, -1.0)
+
+def _add_expected(program: ConeProgram, problem: Problem, expected: Cars) -> Ints:
+    """B: their mean power, planned in classes. Their phases are unknown, so no line counts them."""
+    stay_h = expected.end_h - expected.start_h
+    label = classes_by((expected.start_h, 8), (stay_h, 2))
+    member = (label == np.unique(label)[:, None]) * expected.weight
+    hours, length_h = problem.with_cars(expected).hours, np.diff(problem.edges_h)
+    # A stay that reaches past the last block needs only its share of the energy within it.
+    need_kwh = expected.need_kwh * hours.sum(axis=1) / stay_h
+    most_kw = member @ (np.minimum(expected.max_kw[:, None] * hours, need_kwh[:, None]) / length_h)
+
+    kind, block = np.nonzero(most_kw > ROUNDING)
+    power = program.variables(np.zeros(len(kind)))
+    program.between(power, most_kw[kind, block])
+    # A hair less than the need, since a class with no slack would leave the solver no room.
+    program.put(program.at_most(-0.999 * member @ need_kwh), kind, power, -length_h[block])
+    total = program.variables((problem.top_value_per_kwh - problem.value_per_kwh) * length_h)
+    adds_up = program.equal(np.zeros(len(total)))
+    program.put(adds_up, block, power, 1.0)
+    program.put(adds_up, np.arange(len(total)), total, -1.0)
+    return total
 
 
 def surplus(problem: Problem, solution: Solution) -> Floats:

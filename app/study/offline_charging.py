@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from app.control.ledger.site_totals import month_of
+from app.control.plans import objectives
 from app.control.state import QUARTER_S, SiteState
 from app.control.supply.line_limits import line_limits_kw
-from app.planning.problem import Floats, Problem
-from app.planning.rounding import Step, round_to_minimums
+from app.planning.problem import NOISE_KW, Floats, Problem
+from app.planning.requests import Step, allocate
 from app.planning.safety import SafetyCheck
 from app.site.model import Site
 from app.study.offline_day import Day
 from app.study.outcomes import Outcome, book
 
-_NOISE_KW = 1e-3
 _MET_WITHIN_KWH = 0.01
 
 
@@ -35,9 +35,9 @@ class OfflineCharging:
         site, slots = self._site, [stay.slot or "" for stay in day.stays]
         edges = day.edges[day.edges * site.step_s <= day.end]
         hours = problem.hours[:, : len(edges) - 1]
-        kw = np.where(kw < _NOISE_KW, 0, kw)[:, : len(edges) - 1]
+        kw = np.where(kw < NOISE_KW, 0, kw)[:, : len(edges) - 1]
         if (min_kw := np.array([site.slots[slot].min_kw for slot in slots])).any():
-            kw = _with_minimums(problem, kw, min_kw, use_spare=site.spec.objective != "cost")
+            kw = _with_minimums(problem, kw, min_kw, by_price=objectives.of(site).by_price)
         kw = self._safety.passed(
             slots,
             np.array([site.slots[slot].max_kw for slot in slots]),
@@ -77,7 +77,7 @@ class OfflineCharging:
             self._peak_kw[month] = max(self._peak_kw.get(month, 0), 4 * sum(phase_kwh[quarter]))
 
 
-def _with_minimums(problem: Problem, kw: Floats, min_kw: Floats, *, use_spare: bool) -> Floats:
+def _with_minimums(problem: Problem, kw: Floats, min_kw: Floats, *, by_price: bool) -> Floats:
     """Rounds step by step as the controller does. What a car misses is added to its next step."""
     cars, supply = problem.cars, problem.supply
     rounded_kw = np.zeros(kw.shape)
@@ -97,8 +97,10 @@ def _with_minimums(problem: Problem, kw: Floats, min_kw: Floats, *, use_spare: b
             charging=rounded_kw[here, block - 1] > 0 if block else nobody,
             locked=nobody,
         )
+        if by_price:
+            step = replace(step, spare_kw=float(step.planned_kw.sum()))
         now = replace(supply, limit_kw=supply.limit_kw[:, [block]])
-        rounded_kw[here, block] = round_to_minimums(step, now, use_spare=use_spare)
+        rounded_kw[here, block] = allocate(step, now)
         kwh = np.minimum(rounded_kw[:, block], cars.max_kw) * hours
         left_kwh -= kwh
         behind_kwh -= kwh

@@ -81,7 +81,7 @@ class Day:
 
     def problem(self) -> Problem:
         """The site's own objective, once every car is parked."""
-        by_price = self.site.spec.objective == "cost"
+        by_price = objectives.of(self.site).by_price
         build = objectives.problem_by_price if by_price else objectives.problem_by_time
         return build(self.site, self.state, self._cars(self.stays), self.edges, PAPER)
 

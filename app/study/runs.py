@@ -7,6 +7,7 @@ from functools import partial
 from itertools import groupby
 from typing import Literal, TypeGuard, cast, get_args
 
+from app.control.plans import objectives
 from app.planning.strategies import check_solver, check_wiring
 from app.site.errors import UserError
 from app.site.spec import OnlineStrategy
@@ -84,10 +85,8 @@ def _is_offline(name: StrategyName) -> TypeGuard[OfflineStrategy]:
 
 def _episodes(study: Study, name: StrategyName) -> list[Study]:
     """The paper's days, where nothing carries over from one to the next; else the whole study."""
-    spec = study.site.spec
-    minds_the_peak = spec.objective == "cost" and spec.tariff and spec.tariff.demand_charge_per_kw
     learns = name == "pxa" or study.behaviour.metered or study.building
-    if not study.paper or learns or minds_the_peak:
+    if not study.paper or learns or objectives.of(study.site).per_peak_kw:
         return [study]
     episodes = []
     for day, visits in groupby(study.visits, key=lambda visit: study.day_of(visit.arrival)):

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from app.control.dispatch.setpoints import planned_now_kw
+from app.control.dispatch.present import planned_now_kw
 from app.control.errors import Refusal
 from app.control.estimation import phases
 from app.control.events import MeterReading

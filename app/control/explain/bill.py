@@ -8,14 +8,13 @@ from app.control.building import power
 from app.control.explain.causes import HeldBack, figure
 from app.control.ledger.prices import mean_prices, price_at
 from app.control.ledger.site_totals import month_of, month_peak_kw
-from app.control.plans import objectives
+from app.control.plans.prices_ahead import prices_ahead
 from app.control.state import CarPlan, SiteState
-from app.planning.problem import Floats
+from app.planning.problem import ROUNDING, Floats
 from app.site.model import Site
 
 _NOISE_KWH = 0.02  # a solver leaves so much in blocks that it does not mean to use
-_NOISE_KW = 0.1
-_SAME_PRICE = 1e-9
+_NOISE_KW = 0.1  # and a meter errs by so much
 
 
 class Bill:
@@ -53,9 +52,9 @@ class Bill:
 
     @cached_property
     def _cheaper(self) -> np.ndarray:
-        moments, prices = objectives.prices_ahead(self._site, self._state, self._times[-1])
+        moments, prices = prices_ahead(self._site, self._state, self._times[-1])
         per_kwh = mean_prices(moments, prices, self._times)
-        return np.asarray(per_kwh < per_kwh[0] - _SAME_PRICE)
+        return np.asarray(per_kwh < per_kwh[0] - ROUNDING)
 
     def _later_kwh(self, car: CarPlan) -> Floats:
         """By block from the present one, which counts as none."""

@@ -5,14 +5,15 @@ from bisect import bisect_right
 from dataclasses import replace
 from functools import cached_property
 
-from app.control.dispatch import setpoints
+from app.control.dispatch import turns
+from app.control.dispatch.present import may_draw_kw
 from app.control.estimation import phases
 from app.control.explain.bill import Bill
 from app.control.explain.causes import HeldBack, figure
 from app.control.explain.lines import Lines
 from app.control.explain.views import Progress
 from app.control.ledger.prices import price_at
-from app.control.plans import demands
+from app.control.plans import demands, objectives
 from app.control.sessions.session import Session
 from app.control.state import CarPlan, SiteState
 from app.site.model import Site
@@ -105,8 +106,8 @@ class Explainer:
     # The lines, the rules and the bill
 
     def _by_the_plan(self, session: Session, progress: Progress) -> HeldBack:
-        site, lines, car = self._site, self._lines, self._state.plan.cars.get(session.id)
-        least_kw = setpoints.least_draw_kw(site, self._state, session)
+        lines, car = self._lines, self._state.plan.cars.get(session.id)
+        stop, least_kw = lines.stop(session), lines.least_kw(session)
         # What the plan grants and dispatch withholds is not put off for the bill.
         withheld = _is_less(session.setpoint_kw, self._planned_kw(car) + _SAME_KW / 2) and (
             self._planned_kw(car) >= least_kw
@@ -114,13 +115,11 @@ class Explainer:
         bill = self._bill if car and not withheld else None
         if car and bill and not progress.shortfall_kwh and (held := bill.waits_for_price(car)):
             return held
-        rooms = lines.rooms(session)
-        if full := [room for room in rooms if room.is_full]:
-            return lines.blamed(full[0].row, session)
-        tightest = min(rooms, key=lambda room: room.kw)
-        if not session.setpoint_kw and tightest.kw < least_kw:
-            blamed = lines.blamed(tightest.row, session)
-            return self._under_minimum(session, blamed, tightest.kw, least_kw)
+        blamed = None if stop.row is None else lines.blamed(stop.row, session)
+        if blamed and stop.by == "line":
+            return blamed
+        if blamed and stop.by == "minimum":
+            return self._under_minimum(session, blamed, stop.room_kw, least_kw)
         if withheld and self._is_paused(session):
             return self._paused()
         if car and self._bill and (held := self._bill.put_off(car)):
@@ -128,9 +127,8 @@ class Explainer:
         if self._is_paused(session):
             return self._paused()
         if progress.shortfall_kwh or self._state.plan.fallback:
-            if (row := lines.tightest_contested(session)) is not None:
-                return lines.blamed(row, session)
-            return HeldBack("not_urgent", "The plan gives it more with one of its next steps.")
+            text = "The plan gives it more with one of its next steps."
+            return blamed or HeldBack("not_urgent", text)
         return HeldBack("not_urgent", "It will be ready in time, so the plan does not hurry.")
 
     def _under_minimum(
@@ -145,7 +143,7 @@ class Explainer:
         return HeldBack("minimum_current", text, blamed.circuit, blamed.line, round(least_a, 2))
 
     def _is_paused(self, session: Session) -> bool:
-        return not session.setpoint_kw and setpoints.is_locked(self._site, session, self._state.now)
+        return not session.setpoint_kw and turns.is_locked(self._site, session, self._state.now)
 
     def _paused(self) -> HeldBack:
         minutes = figure(self._site.spec.min_switch_minutes)
@@ -154,14 +152,12 @@ class Explainer:
 
     @cached_property
     def _lines(self) -> Lines:
-        site, state = self._site, self._state
-        cars = (s for s in demands.steerable(state) if s.state == "plugged")
-        return Lines(site, state, {s.id: demands.likely_offer(site, s)[0] for s in cars})
+        return Lines(self._site, self._state)
 
     @cached_property
     def _bill(self) -> Bill | None:
         plan = self._state.plan
-        by_cost = self._site.spec.objective == "cost" and not plan.fallback
+        by_cost = objectives.of(self._site).by_price and not plan.fallback
         in_force = 0 <= self._block < len(plan.edges) - 1
         return Bill(self._site, self._state, self._block) if by_cost and in_force else None
 
@@ -187,7 +183,7 @@ class Explainer:
             return None
         earliest, now_kw = self._next_step, session.setpoint_kw
         if held.cause == "pause_rule":
-            rested_at = setpoints.rested_at(site, state, session)
+            rested_at = turns.rested_at(site, state, session)
             earliest = max(earliest, math.ceil(rested_at / site.step_s) * site.step_s)
         else:  # a rate that is planned and withheld now may be withheld in the next step too
             now_kw = max(now_kw, self._planned_kw(car))
@@ -201,8 +197,7 @@ class Explainer:
 
 
 def _most_drawn_kw(session: Session) -> float:
-    kw = session.setpoint_kw
-    return session.overdraw.most_kw(kw) if session.overdraw else kw
+    return may_draw_kw(session, session.setpoint_kw)
 
 
 def _is_less(kw: float, than_kw: float) -> bool:

@@ -1,12 +1,11 @@
-"""How much room the lines have left in this step, and what took the rest."""
+"""What stops each car on the lines, as the allocator has it, and what took the room there."""
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from app.control.dispatch.setpoints import planned_now_kw
+from app.control.dispatch.present import Present, may_draw_kw
 from app.control.estimation import phases
 from app.control.explain.causes import Cause, HeldBack, figure
 from app.control.sessions.session import Session
@@ -18,14 +17,14 @@ from app.control.supply.line_limits import (
     other_loads,
     pinned_loads,
 )
-from app.planning.problem import Floats
+from app.planning.allocator import Allocation, Stop
+from app.planning.problem import NOISE_KW, Floats
 from app.site.model import Site
 
 # A line is full with less room than this, which a solver's tolerance may leave.
 _FULL_WITHIN_A, _FULL_WITHIN_SHARE = 0.25, 0.002
 # Where the cars would fill a line anyway, a smaller part of it is not to blame.
 _NOTABLE_SHARE = 0.25
-_NOISE_KW = 1e-6
 
 _TEXTS: dict[Cause, str] = {
     "circuit_limit": "Cars use all {amps} A of line {line} of circuit {circuit}.",
@@ -45,66 +44,43 @@ _TEXTS: dict[Cause, str] = {
 }
 
 
-class Room(NamedTuple):
-    """On one row of the wiring, in a car's own kW."""
-
-    row: int
-    kw: float
-    is_full: bool
-
-
-def _excess_kw(session: Session, offer_kw: float) -> float:
-    seen = session.overdraw
-    return max(seen.most_kw(offer_kw), seen.drawing_kw) - offer_kw if seen else 0.0
+def _excess_kw(session: Session) -> float:
+    """What a car may draw beyond its setpoint."""
+    kw, seen = session.setpoint_kw, session.overdraw
+    return max(may_draw_kw(session, kw), seen.drawing_kw) - kw if seen else 0.0
 
 
 class Lines:
-    """Counts what dispatch counts: all that cars and chargers may draw, and not what they do."""
+    """The allocation that is in force. The setpoints are stored, and it is derived from them."""
 
-    def __init__(self, site: Site, state: SiteState, most_kw: dict[str, float]) -> None:
-        """`most_kw` is what each car that wants energy could take, by session."""
+    def __init__(self, site: Site, state: SiteState) -> None:
         self._site, self._state, self._wiring = site, state, site.wiring
         self._edges = site.step_at(state.now) + np.arange(2)
-        self._limit_kw = self._limits_kw(state)
-        self._pinned_kw = by_group(site, pinned_loads(site, state))
-        self._offered_kw, self._excess_kw, self._wanted_kw, offsetting_kw = np.zeros(
-            (4, len(site.wiring.groups))
-        )
-        planned_kw = planned_now_kw(site, state)
-        for key, session in state.sessions.items():
-            if session.slot in state.pinned_kw:
-                continue
-            group, kw = self._group(session), session.setpoint_kw
-            if session.state == "assigned" or not session.wants_energy:
-                kw = planned_kw.get(key, 0.0)  # the plan keeps it for the whole step
-            elif self._wiring.limits_imbalance:
-                offsetting_kw[group] += min(kw, phases.offsetting_kw(site, session))
-            self._offered_kw[group] += kw
-            self._wanted_kw[group] += max(kw, most_kw.get(key, 0.0))
-            self._excess_kw[group] += _excess_kw(session, kw)
-        self._allowed_kw = self._limit_kw + self._wiring.relief @ offsetting_kw
-        self._load = self._wiring.weights @ (self._offered_kw + self._excess_kw + self._pinned_kw)
-        self._rooms: dict[int, list[Room]] = {}
+        present = Present(site, state)
+        self._step, self._limit_kw = present.step, present.supply.limit_kw[:, 0]
+        self._car = {session.id: car for car, session in enumerate(present.sessions)}
+        in_force_kw = np.array([s.setpoint_kw + _excess_kw(s) for s in present.sessions])
+        loads = replace(self._step.loads, most_kw=np.maximum(self._step.max_kw, in_force_kw))
+        self._allocation = Allocation(loads, present.supply, in_force_kw)
+        self._excess_kw = np.zeros(len(site.wiring.groups))
+        for session in state.sessions.values():
+            if session.overdraw and session.slot not in state.pinned_kw:
+                self._excess_kw[self._group(session)] += _excess_kw(session)
         self._blamed: dict[int, HeldBack] = {}
 
-    def rooms(self, session: Session) -> list[Room]:
-        """On each limit that the car counts against, the one that allows it least first."""
-        if (group := self._group(session)) not in self._rooms:
-            self._rooms[group] = self._rooms_of(group)
-        return self._rooms[group]
+    def stop(self, session: Session) -> Stop:
+        within_kw = self._site.to_kw(_FULL_WITHIN_A)
+        return self._allocation.stop(self._car[session.id], within_kw, _FULL_WITHIN_SHARE)
 
-    def tightest_contested(self, session: Session) -> int | None:
-        """Of the car's rows that would be over their limits, if all cars got what they could."""
-        load_kw = self._load_kw(self._wanted_kw + self._excess_kw + self._pinned_kw)
-        is_over = load_kw > self._allowed_kw + _NOISE_KW
-        contested = [room for room in self.rooms(session) if is_over[room.row]]
-        return min(contested, key=lambda room: room.kw).row if contested else None
+    def least_kw(self, session: Session) -> float:
+        """The room that a car needs to start."""
+        return float(self._step.min_kw[self._car[session.id]])
 
     def blamed(self, row: int, session: Session) -> HeldBack:
         """Why a row has no more room for this car than it has."""
         if session.overdraw:  # its own excess is power that it gets
             others_kw = self._excess_kw.copy()
-            others_kw[self._group(session)] -= _excess_kw(session, session.setpoint_kw)
+            others_kw[self._group(session)] -= _excess_kw(session)
             return self._described(row, self._cause(row, others_kw))
         if row not in self._blamed:
             self._blamed[row] = self._described(row, self._cause(row, self._excess_kw))
@@ -113,24 +89,8 @@ class Lines:
     def _group(self, session: Session) -> int:
         return self._wiring.group(phases.load(self._site, session))
 
-    def _load_kw(self, group_kw: Floats) -> Floats:
-        return np.abs(self._wiring.weights @ group_kw)
-
     def _limits_kw(self, state: SiteState, loads: dict[str, OtherLoad] | None = None) -> Floats:
         return line_limits_kw(self._site, state, self._edges, loads=loads)[:, 0]
-
-    def _rooms_of(self, group: int) -> list[Room]:
-        column = self._wiring.weights[:, group]
-        rows = np.flatnonzero((np.abs(column) > _NOISE_KW) & np.isfinite(self._allowed_kw))
-        size = np.abs(column[rows])
-        alone_kw = self._allowed_kw[rows] / size
-        # The largest x with |load + weight·x| ≤ limit
-        turned = self._load[rows] / column[rows]
-        room_kw = (np.sqrt((alone_kw**2 - turned.imag**2).clip(0)) - turned.real).clip(0)
-        room_kw *= self._load_kw(self._pinned_kw)[rows] < self._allowed_kw[rows]
-        is_full = room_kw < self._site.to_kw(_FULL_WITHIN_A) + _FULL_WITHIN_SHARE * alone_kw
-        rooms = list(map(Room, rows.tolist(), room_kw.tolist(), is_full.tolist()))
-        return [rooms[index] for index in np.argsort(alone_kw.round(6), kind="stable")]
 
     @cached_property
     def _capped_kw(self) -> Floats:
@@ -142,24 +102,25 @@ class Lines:
         """What each row would gain without one thing, all else staying as it is."""
         state, loads = self._state, other_loads(self._site, self._state)
         heard_kw = self._limits_kw(state, {n: x for n, x in loads.items() if not x.silent})
+        pinned_kw = by_group(self._site, pinned_loads(self._site, state))
         with np.errstate(invalid="ignore"):  # a total that nothing caps is never asked for
             return {
                 "temporary_limit": self._limits_kw(replace(state, limits={})) - self._limit_kw,
                 "meter_silent": heard_kw - self._limit_kw,
                 "building_load": self._capped_kw - heard_kw,
-                "charger_reserve": self._gain_without(self._pinned_kw),
+                "charger_reserve": self._gain_without(pinned_kw),
             }
 
     def _gain_without(self, group_kw: Floats) -> Floats:
-        return np.abs(self._load) - np.abs(self._load - self._wiring.weights @ group_kw)
+        load = np.array(self._allocation.load)
+        return np.abs(load) - np.abs(load - self._wiring.weights @ group_kw)
 
     def _cause(self, row: int, others_excess_kw: Floats) -> Cause:
         line, gains_kw = self._wiring.lines[row], self._gains_kw.copy()
         gains_kw["overdraw"] = self._gain_without(others_excess_kw)
-        wanted_kw = self._load_kw(self._wanted_kw + self._excess_kw + self._pinned_kw)[row]
-        enough_kw = min(_NOTABLE_SHARE * self._capped_kw[row], wanted_kw - self._allowed_kw[row])
+        enough_kw = min(_NOTABLE_SHARE * self._capped_kw[row], self._allocation.lacking_kw[row])
         largest = max(gains_kw, key=lambda cause: gains_kw[cause][row])
-        if gains_kw[largest][row] > max(enough_kw - _NOISE_KW, _NOISE_KW):
+        if gains_kw[largest][row] > max(enough_kw - NOISE_KW, NOISE_KW):
             return largest
         if self._capped_kw[row] < line.max_kw:
             return "temporary_limit"

@@ -8,8 +8,7 @@ import numpy as np
 from app.control.forecasts.expectation import Outcomes, still_ahead
 from app.control.sessions.session import Session
 from app.planning.problem import Floats
-
-_FIRST_KWH = 1.02  # a little over, since a plan is rounded down
+from app.planning.terms import FIRST_KWH
 
 
 class RestOfVisit(NamedTuple):
@@ -61,4 +60,4 @@ def first_kwh_owed(session: Session) -> float:
         return 0.0
     if session.pause and session.pause.stage == "idle":
         return 0.0
-    return max(min(_FIRST_KWH, session.ceiling_kwh) - session.delivered_kwh, 0)
+    return max(min(FIRST_KWH, session.ceiling_kwh) - session.delivered_kwh, 0)

@@ -11,25 +11,19 @@ from app.control.estimation.uptake import HEADROOM, WAKE_S
 from app.control.forecasts import rest_of_visit
 from app.control.forecasts.expectation import Expectation
 from app.control.forecasts.rest_of_visit import RestOfVisit
+from app.control.plans import objectives
 from app.control.sessions.session import Session
 from app.control.state import SiteState
+from app.planning import tiers
 from app.planning.problem import GOALS, Cars
 from app.planning.strategy import Demands
 from app.site.model import Site
 
-# Above 4, since on a full line one kW less for a phase can buy two more for each of the others.
-_PRIORITY_WEIGHT = 10.0
-# Under 1/4, so that even the first quarter of such a demand goes after a real deadline.
-_YIELDING_WEIGHT = 0.2
-_FULL_WEIGHT = 0.02  # for a car that is most likely full; well under `_SURE_WORTH`
-_PROMPT_S = 60
-# A kWh that a car turns out to have had time for still frees a later one for cars to come.
-_SURE_WORTH = 0.2
-_LEAST_CHANCE = 0.01
-_LIKELY_STAY, _CAUTIOUS = 0.4, 0.2  # quantiles
-_FIRST_KWH_WORTH = 5.0  # above 4 too, and under a priority
-# The rest of the hour is for rounding, and more of it where minimum currents make cars take turns.
-_FIRST_KWH_WITHIN_H, _FIRST_KWH_BY_TURNS_H = 0.75, 0.6
+_PROMPT_S = 60  # a driver who is later than this may not come at all
+_LEAST_CHANCE = 0.01  # a rarer outcome is not worth its place in the solve
+_LIKELY_STAY = 0.4  # a quantile; a little early, since a car that has left gets nothing
+_CAUTIOUS = 0.2  # the chance that a plan by price takes of being too late, or of giving too little
+_FIRST_KWH_WITHIN_H = 0.6  # the rest of the hour is for cars that must take turns
 
 
 def rolling_h(site: Site) -> float:
@@ -44,6 +38,11 @@ def is_open_ended(session: Session, now: float) -> bool:
 
 def is_on_trial(session: Session) -> bool:
     return session.pause is not None and session.pause.stage == "trial"
+
+
+def is_doubted(session: Session) -> bool:
+    """True for a car that may take more than it is planned at."""
+    return bool(session.overdraw or (session.uptake and session.uptake.is_doubted))
 
 
 def controllable(state: SiteState) -> list[Session]:
@@ -102,14 +101,15 @@ def as_cars(
 ) -> Cars:
     """Rates and energies are those to offer, which is more than some cars take."""
     rows, goals = [], np.zeros((len(sessions), GOALS, 3))
+    by_price = objectives.of(site).by_price
     for session, own_goals in zip(sessions, goals, strict=True):
         terms, sure = _terms(site, session, now), 1.0
         ahead = None if session.pause else rest_of_visit.of(session, now)
-        if ahead and site.spec.objective == "cost":
+        if ahead and by_price:
             terms = _cautious(site, session, terms, _as_offered(site, ahead, terms))
         elif ahead and demands == "distribution":
             ahead = _as_offered(site, ahead, terms)
-            terms, sure = _widest(site, session, terms, ahead), _SURE_WORTH
+            terms, sure = _widest(site, session, terms, ahead), tiers.SURE
             worth = (1 - sure) * ahead.chances * (ahead.chances >= _LEAST_CHANCE)
             own_goals[: len(worth)] = np.transpose([worth, ahead.hours, ahead.kwh])
         elif ahead:
@@ -192,19 +192,17 @@ def _first_kwh(site: Site, session: Session, terms: _Terms, now: float) -> tuple
     """As a goal: by its time, or else as soon as it can be."""
     if not (kwh := rest_of_visit.first_kwh_owed(session) / terms.taken):
         return 0.0, 0.0, 0.0
-    takes_turns = bool(session.slot and site.slots[session.slot].min_kw)
-    within_h = _FIRST_KWH_BY_TURNS_H if takes_turns else _FIRST_KWH_WITHIN_H
-    due_h = ((session.plugged_at or session.arrival) - now) / 3600 + within_h
+    due_h = ((session.plugged_at or session.arrival) - now) / 3600 + _FIRST_KWH_WITHIN_H
     soonest_h = terms.start_h + max(kwh / terms.max_kw, site.step_s / 3600)
-    return _FIRST_KWH_WORTH, max(due_h, soonest_h), kwh
+    return tiers.FIRST_KWH, max(due_h, soonest_h), kwh
 
 
 def _weight(session: Session, now: float) -> float:
     expectation, weight = session.expectation or Expectation(), 1.0
     resting = session.pause is not None and now < session.pause.insist_at
     if resting or (session.departure <= now and not expectation.stays_h):
-        weight = _YIELDING_WEIGHT
+        weight = tiers.YIELDING
     dropped = session.uptake is not None and session.uptake.has_just_dropped(now)
     if expectation.energies_kwh and (resting or dropped):
-        weight = _FULL_WEIGHT
-    return weight * (_PRIORITY_WEIGHT if session.priority else 1.0)
+        weight = tiers.LIKELY_FULL
+    return weight * (tiers.PRIORITY if session.priority else 1.0)

@@ -1,32 +1,42 @@
 """The site's objective as a planning problem."""
 
-from calendar import monthrange
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from app.control.forecasts.building_load import Forecast
-from app.control.ledger.prices import mean_prices, price_changes
+from app.control.ledger.prices import mean_prices
 from app.control.ledger.site_totals import month_of, month_peak_kw
 from app.control.plans import timeline
+from app.control.plans.prices_ahead import prices_ahead
 from app.control.sessions.session import Session
-from app.control.state import SiteState
+from app.control.state import QUARTER_S, SiteState
 from app.control.supply.line_limits import line_limits_kw, pinned_loads, supply_for
-from app.planning.problem import Cars, Floats, Ints, PeakCharge, Problem, Solar
+from app.planning import terms, tiers
+from app.planning.problem import Cars, Floats, Ints, Problem
 from app.planning.strategy import Formulation
 from app.site.model import Site
 
-# Tie-breaks, each as a share of the term that it must not outweigh.
-_URGENCY = 0.05
-_SOONER_PER_HORIZON = 0.02
-# The dearest kWh is one that sets a new peak within a single minute.
-_PEAK_KW_PER_KWH = 60
-_MARGIN_H, _MARGIN_SHARE = 0.25, 0.1  # the share is of the time that a car still needs
-_LATE_PER_KWH = 1.1  # more than any price saves, and far less than the energy is worth
-_PRICE_EDGES = 100
+_PEAK_KW_PER_KWH = 60  # the dearest kWh is one that sets a new peak within a single minute
+_MARGIN_H = 0.25  # before a departure, for a car that is slow to start
+_MARGIN_SHARE = 0.1  # of the time that it still needs, for one that slows down
 _SPREADS = np.array([-0.97, 0, 0.97])  # the middles of a normal distribution's thirds
+
+
+class Objective(NamedTuple):
+    """What a site's plans mind, once the cars' energy is safe."""
+
+    hurries: bool  # sooner is better, and not only among equal totals
+    by_price: bool
+    per_peak_kw: float  # the demand charge, where plans mind it
+
+
+def of(site: Site) -> Objective:
+    name, by_price = site.spec.objective, site.spec.objective == "cost"
+    per_peak_kw = site.tariff.demand_charge_per_kw if by_price and site.tariff else 0.0
+    return Objective(name != "energy", by_price, per_peak_kw)
 
 
 def problem_by_time(
@@ -38,11 +48,11 @@ def problem_by_time(
     building: Forecast | None = None,
 ) -> Problem:
     """`energy` as it stands; `quick_charge` for the rest, which is also how `cost` picks phases."""
-    slope = _SOONER_PER_HORIZON * formulation.tie_breaks if site.spec.objective == "energy" else 1.0
+    slope = 1.0 if of(site).hurries else tiers.SOONER * formulation.tie_breaks
     value = 1 - slope * _share_of_horizon(site, edges)
     limit_kw = line_limits_kw(site, state, edges, building.amps if building else None)
     supply = supply_for(site, pinned_loads(site, state), limit_kw)
-    urgency = formulation.tie_breaks * _URGENCY * slope / site.spec.horizon_hours
+    urgency = formulation.tie_breaks * tiers.URGENCY * slope / site.spec.horizon_hours
     return Problem(cars, supply, timeline.hours_ahead(site, state, edges), value, (), urgency)
 
 
@@ -53,102 +63,71 @@ def problem_by_price(
     edges: Ints,
     formulation: Formulation,
     building: Forecast | None = None,
+    expected: Cars | None = None,
 ) -> Problem:
     """Energy first, then prices and the demand charge. The widest gap between prices counts 1."""
     problem = problem_by_time(site, state, cars, edges, formulation, building)
     times = np.maximum(edges * site.step_s, state.now).astype(float)
     moments, prices = prices_ahead(site, state, times[-1])
-    per_kwh, building_kw, solar = (
-        mean_prices(moments, prices, times),
-        np.zeros(len(edges) - 1),
-        None,
-    )
+    per_kwh = mean_prices(moments, prices, times)
+    building_kw, surplus_kw = np.zeros(len(per_kwh)), np.zeros((1, len(per_kwh)))
     if site.tariff and site.tariff.meter and building:
         building_kw = building.high_kw
         surplus_kw = (_SPREADS[:, None] * building.spread_kw - building.kw).clip(0)
-        if surplus_kw.any():
-            per_kwh, solar = _with_solar(per_kwh, surplus_kw, site.tariff.export_per_kwh)
-            prices = np.append(prices, site.tariff.export_per_kwh)
-    spread = float(np.ptp(prices)) or float(np.abs(prices).max()) or 1.0
-    cost = (per_kwh - prices.min()) / spread
-    sooner = _SOONER_PER_HORIZON / 10
-    cost += sooner * _share_of_horizon(site, edges)
+    # A block's first kWh is one that is not exported, and later ones cost a premium. Where export
+    # earns more than import costs, no cone program can hold that: the dearer price stands for all.
+    export_per_kwh = site.tariff.export_per_kwh if site.tariff else 0.0
+    first_per_kwh = np.where(surplus_kw.any(axis=0), export_per_kwh, per_kwh)
+    if surplus_kw.any():
+        prices = np.append(prices, export_per_kwh)
+    gap = float(np.ptp(prices)) or float(np.abs(prices).max()) or 1.0
 
-    per_kw = site.tariff.demand_charge_per_kw / spread if site.tariff else 0.0
+    bill = []
+    if (per_kwh > first_per_kwh).any():
+        bill.append(terms.imports(problem, surplus_kw, (per_kwh - first_per_kwh) / gap))
+    per_kw = of(site).per_peak_kw / gap
     months = np.array([month_of(site, moment) for moment in times[:-1]] if per_kw else [])
-    charges = []
     for month in dict.fromkeys(months.tolist()):
         # The building's own peak is paid for whatever the cars do.
         paid_kw = max(month_peak_kw(site, state, month), building_kw[months == month].max())
-        charges.append(PeakCharge(per_kw, (paid_kw - building_kw).clip(0), months == month))
+        left_kw = (paid_kw - building_kw).clip(0)
+        bill.append(terms.peak(problem, per_kw, left_kw, months == month, expected))
+    sooner = tiers.SOONER / tiers.ENERGY
+    cost = (first_per_kwh - prices.min()) / gap + sooner * _share_of_horizon(site, edges)
     return replace(
         problem,
-        value_per_kwh=10 + per_kw * _PEAK_KW_PER_KWH - cost,
-        peak_charges=tuple(charges),
+        value_per_kwh=tiers.ENERGY + per_kw * _PEAK_KW_PER_KWH - cost,
+        terms=tuple(bill),
         urgency_per_h=formulation.tie_breaks * sooner / site.spec.horizon_hours,
-        solar=solar and replace(solar, premium_per_kwh=solar.premium_per_kwh / spread),
     )
 
 
-def _with_solar(per_kwh: Floats, surplus_kw: Floats, export_per_kwh: float) -> tuple[Floats, Solar]:
-    """The price of a block's first kWh, and what later ones cost on top."""
-    sunny = surplus_kw.any(axis=0)
-    # Where export earns more than import costs, the price falls as cars draw more, which no cone
-    # program can hold. The dearer price then stands for all.
-    return np.where(sunny, export_per_kwh, per_kwh), Solar(surplus_kw, per_kwh - export_per_kwh)
+def due_times(sessions: Sequence[Session], cars: Cars, now: float) -> Floats:
+    """When a plan by price means each car to be done. Only readings can show a need for a margin.
 
-
-def due_hours(sessions: Sequence[Session], cars: Cars) -> Floats:
-    """When a cost plan means each car to be done. Only readings can show a need for the margin."""
+    The times are whole quarter-hours, so that many cars share few edges.
+    """
     metered = np.array([session.uptake is not None for session in sessions])
-    margin_h = _MARGIN_H + _MARGIN_SHARE * cars.need_kwh / np.maximum(cars.max_kw, 1e-9)
-    return np.where(metered, cars.end_h - margin_h, np.inf)
+    margin_h = _MARGIN_H + _MARGIN_SHARE * cars.full_rate_h
+    due = np.round((now + 3600 * (cars.end_h - margin_h)) / QUARTER_S) * QUARTER_S
+    return np.where(metered, due, np.inf)
 
 
-def with_margins(problem: Problem, due_h: Floats, formulation: Formulation) -> Problem:
-    if not (formulation.tie_breaks and np.isfinite(due_h).any()):
+def with_margins(problem: Problem, due_h: Floats) -> Problem:
+    if not len(car := np.flatnonzero(np.isfinite(due_h))):
         return problem
-    late = problem.middle_h > due_h[:, None]
-    return replace(problem, late_cost_per_kwh=np.where(late, _LATE_PER_KWH, 0.0))
+    cars, price = problem.cars.take(car), np.full(len(car), tiers.CAUTION)
+    kwh = np.minimum(cars.need_kwh, cars.max_kw * (due_h[car] - cars.start_h).clip(0))
+    margins = terms.deadlines(problem, car, due_h[car], kwh, price)
+    return replace(problem, terms=(*problem.terms, margins))
 
 
 def held_for_price(problem: Problem, stated: Sequence[bool]) -> Problem:
     """A car with a stated departure is owed no first kWh, where waiting can lower the bill."""
     value = np.where(problem.hours > 0, problem.value_per_kwh, -np.inf)
     cheaper_later = value.argmax(axis=1) > (problem.hours > 0).argmax(axis=1)
-    held = np.array(stated) & (cheaper_later | bool(problem.peak_charges or problem.solar))
+    held = np.array(stated) & (cheaper_later | bool(problem.terms))
     return problem.with_cars(replace(problem.cars, goals=problem.cars.goals * ~held[:, None, None]))
-
-
-def turning_points(site: Site, state: SiteState, until: float) -> list[float]:
-    """Where the price changes, the horizon ends, and the next day and billing month start."""
-    moments, prices = prices_ahead(site, state, until)
-    moments = moments[moments < until]
-    if len(moments) > _PRICE_EDGES:  # the nearest, and the largest of the rest
-        near = _PRICE_EDGES // 4
-        jumps = np.abs(np.diff(prices[near - 1 : len(moments)]))
-        largest = near + np.argsort(-jumps, kind="stable")[: _PRICE_EDGES - near]
-        moments = np.append(moments[:near], moments[largest])
-    today = datetime.fromtimestamp(state.now, site.zone)
-    days_left = monthrange(today.year, today.month)[1] - today.day + 1
-    midnights = [site.midnight(state.now, days) for days in (1, days_left)]
-    return [*moments.tolist(), _horizon(site, state), *midnights]
-
-
-def prices_ahead(site: Site, state: SiteState, until: float) -> tuple[Floats, Floats]:
-    """The moments at which the price changes, at least up to the horizon, and each new price.
-
-    Unknown prices count as the highest, so that no car waits for a bargain that may not come.
-    """
-    moments, prices = price_changes(site, state, state.now, max(until, _horizon(site, state)))
-    known = prices[~np.isnan(prices)]
-    prices = np.nan_to_num(prices, nan=known.max() if len(known) else 0.0)
-    changes = np.append(True, np.diff(prices) != 0)
-    return moments[changes], prices[changes]
-
-
-def _horizon(site: Site, state: SiteState) -> float:
-    return (site.step_at(state.now) + site.horizon_steps) * site.step_s
 
 
 def _share_of_horizon(site: Site, edges: Ints) -> Floats:

@@ -15,10 +15,11 @@ from app.control.forecasts.building_load import BuildingForecaster, Forecast
 from app.control.forecasts.history import History, SitePast
 from app.control.forecasts.visits import VisitLearner
 from app.control.plans import demands, objectives, timeline
+from app.control.plans.prices_ahead import turning_points
 from app.control.sessions.session import Session
 from app.control.state import CarPlan, Plan, SiteState
 from app.control.supply.line_limits import line_limits_kw, pinned_loads
-from app.planning.problem import Cars, Floats, Ints, Problem
+from app.planning.problem import NOISE_KW, Cars, Floats, Ints, Problem
 from app.planning.safety import SafetyCheck, UnsafePlan
 from app.planning.simple import best_alone, shared_evenly
 from app.planning.strategies import check_wiring, make_strategy
@@ -29,10 +30,8 @@ from app.site.spec import Phase
 
 T = TypeVar("T")
 
-_LONGEST_FOLLOWED_BLOCK_S = 3600
+_LONGEST_FOLLOWED_BLOCK_S = 3600  # a longer one is a sketch, and is planned again in detail
 _LONGEST_FOLLOWED_BY_PRICE_S = 600  # the cars that were expected either come or do not
-_DUE_GRAIN_S = 900  # so that many cars share few edges
-_NOISE_KW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -103,9 +102,9 @@ class Planner:
         site, sessions = self.site, demands.steerable(state)
         if not sessions:
             return Plan()
-        formulation = self.strategy.formulation
+        formulation, by_price = self.strategy.formulation, objectives.of(site).by_price
         cars = demands.as_cars(site, sessions, state.now, formulation.demands)
-        if site.spec.objective != "cost" and not formulation.solves_when_all_fit:
+        if not (by_price or formulation.solves_when_all_fit):
             edges = timeline.full_rate_blocks(site, state, cars)
             building = self.building_in(state, edges)
             problem = objectives.problem_by_time(site, state, cars, edges, formulation, building)
@@ -114,13 +113,17 @@ class Planner:
 
         if draft and not draft.is_for(sessions, cars):
             draft = None
-        edges, problem = (
-            (draft.edges, draft.problem) if draft else self._problem(state, sessions, cars)
-        )
+        expected = self.later_cars(state) if by_price and formulation.tie_breaks else None
+        if draft:
+            edges, problem = draft.edges, draft.problem
+        elif by_price:
+            edges, problem = self._problem_by_price(state, sessions, cars, expected)
+        else:
+            edges = timeline.BLOCKS[formulation.blocks](site, state, cars)
+            building = self.building_in(state, edges)
+            problem = objectives.problem_by_time(site, state, cars, edges, formulation, building)
 
         def solved() -> Plan:
-            by_price = site.spec.objective == "cost"
-            expected = self.later_cars(state) if by_price else None
             kw = draft.kw if draft else self.strategy.schedule(problem, expected)
             return self._checked(state, Draft(sessions, edges, problem, kw))
 
@@ -136,25 +139,22 @@ class Planner:
         good_until = min(plan.good_until, max(state.now + lasts_s, plan.edges[1] * site.step_s))
         return replace(plan, good_until=good_until, fallback=fault)
 
-    def _problem(
-        self, state: SiteState, sessions: Sequence[Session], cars: Cars
+    def _problem_by_price(
+        self, state: SiteState, sessions: Sequence[Session], cars: Cars, expected: Cars | None
     ) -> tuple[Ints, Problem]:
         site, formulation = self.site, self.strategy.formulation
-        blocks = timeline.BLOCKS[formulation.blocks]
-        if site.spec.objective != "cost":
-            edges = blocks(site, state, cars)
-            building = self.building_in(state, edges)
-            return edges, objectives.problem_by_time(
-                site, state, cars, edges, formulation, building
-            )
-        due_h = objectives.due_hours(sessions, cars)
-        moments = objectives.turning_points(site, state, state.now + 3600 * cars.end_h.max())
-        due_steps = np.round((state.now + 3600 * due_h[np.isfinite(due_h)]) / _DUE_GRAIN_S)
-        edges = blocks(site, state, cars, [*moments, *(due_steps * _DUE_GRAIN_S).tolist()])
+        due = objectives.due_times(sessions, cars, state.now)
+        moments = turning_points(site, state, state.now + 3600 * cars.end_h.max())
+        moments += due[np.isfinite(due)].tolist()
+        edges = timeline.BLOCKS[formulation.blocks](site, state, cars, moments)
         building = self.building_in(state, edges)
-        problem = objectives.problem_by_price(site, state, cars, edges, formulation, building)
+        problem = objectives.problem_by_price(
+            site, state, cars, edges, formulation, building, expected
+        )
         problem = objectives.held_for_price(problem, [not s.departure_guessed for s in sessions])
-        return edges, objectives.with_margins(problem, due_h, formulation)
+        if formulation.tie_breaks:
+            problem = objectives.with_margins(problem, (due - state.now) / 3600)
+        return edges, problem
 
     def building_in(self, state: SiteState, edges: Ints) -> Forecast | None:
         """For each block."""
@@ -178,12 +178,8 @@ class Planner:
                 sessions, starts.tolist(), ends.tolist(), kw.tolist(), strict=True
             )
         }
-        # A coarse block is a sketch: it is planned again in detail before its time comes.
-        longest_s = (
-            _LONGEST_FOLLOWED_BY_PRICE_S
-            if draft.problem.peak_charges
-            else _LONGEST_FOLLOWED_BLOCK_S
-        )
+        has_peak = bool(draft.problem.blocks_with("peak"))
+        longest_s = _LONGEST_FOLLOWED_BY_PRICE_S if has_peak else _LONGEST_FOLLOWED_BLOCK_S
         coarse = np.diff(edges) > max(longest_s // site.step_s, 1)
         last = edges[-1] if exact or not coarse.any() else edges[coarse.argmax()]
         if any(demands.is_open_ended(session, state.now) for session in sessions):
@@ -192,14 +188,13 @@ class Planner:
             last = edges[0] + 1
         if other_amps:  # no setpoint may rest on a forecast
             last = edges[0] + 1
-        solar = draft.problem.solar
         return Plan(
             tuple(edges.tolist()),
             cars,
             float(last * site.step_s),
             uncontested=exact and not site.wiring.limits_imbalance,
             other_amps={name: tuple(map(as_amps, amps.T)) for name, amps in other_amps.items()},
-            solar_blocks=tuple(np.flatnonzero(solar.is_open).tolist()) if solar else (),
+            solar_blocks=tuple(draft.problem.blocks_with("import")),
         )
 
 
@@ -208,9 +203,9 @@ def _tidied(problem: Problem, kw: Floats) -> Floats:
     if kw.shape != problem.hours.shape or not np.isfinite(kw).all():
         raise ValueError("the schedule is not one number for each car and block")
     max_kw = problem.cars.max_kw[:, None]
-    kw = np.where(np.abs(kw - max_kw) < _NOISE_KW / 10, max_kw, kw)
-    kw = np.where((np.abs(kw) < _NOISE_KW) | (problem.hours == 0), 0, kw)
-    surplus = problem.energy_kwh(kw) / (problem.cars.need_kwh + _NOISE_KW)
+    kw = np.where(np.abs(kw - max_kw) < NOISE_KW / 10, max_kw, kw)
+    kw = np.where((np.abs(kw) < NOISE_KW) | (problem.hours == 0), 0, kw)
+    surplus = problem.energy_kwh(kw) / (problem.cars.need_kwh + NOISE_KW)
     return kw / np.maximum(surplus, 1)[:, None]
 
 

@@ -2,11 +2,12 @@
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse import coo_array
 
 from app.planning.lines import open_blocks
 from app.planning.paper.limits import within_limits
 from app.planning.paper.solvers import CONE_SOLVER, run
-from app.planning.problem import Floats, Problem
+from app.planning.problem import EXPECTED, CostTerm, Floats, Problem
 
 
 def schedule_on_ecos(problem: Problem) -> Floats:
@@ -23,22 +24,31 @@ def schedule_on_ecos(problem: Problem) -> Floats:
         cp.sum(kwh, axis=1) <= cars.need_kwh,
         *within_limits(supply, member @ kw),
     ]
-    worth = cp.sum(cp.multiply(_worth_per_kwh(problem), kwh))
-    for charge in problem.peak_charges:
-        if charge.blocks.any():
-            over_kw = cp.sum(kw[:, charge.blocks], axis=0) - charge.paid_kw[charge.blocks]
-            worth -= charge.per_kw * cp.pos(cp.max(over_kw))
-    if solar := problem.solar:
-        for surplus_kw in solar.surplus_kw:
-            imported_kwh = cp.pos(cp.sum(kwh, axis=0) - surplus_kw * np.diff(problem.edges_h))
-            worth -= imported_kwh @ (solar.premium_per_kwh * solar.is_open) / len(solar.surplus_kw)
+    # With no urgency and no priorities, every row is the paper's w.
+    delay_cost = problem.delay_cost_per_kwh
+    saved = delay_cost.max(axis=1, keepdims=True) - delay_cost
+    worth = cp.sum(cp.multiply(np.outer(cars.weight, problem.value_per_kwh) + saved, kwh))
+    for term in (term for term in problem.terms if len(term.free)):
+        cost, rows = _priced(term, kw)
+        worth -= cost
+        constraints += rows
     run(cp.Problem(cp.Maximize(worth), constraints), CONE_SOLVER.upper())
     return np.clip(kw.value, 0, most_kw)
 
 
-def _worth_per_kwh(problem: Problem) -> Floats:
-    """N×B. With no urgency and no priorities, every row is the paper's w."""
-    delay_h = np.minimum((problem.edges_h[:-1] + problem.edges_h[1:]) / 2, 24)
-    urgency = problem.urgency_per_h / (1 + problem.cars.slack_h / 2)
-    worth = np.outer(problem.cars.weight, problem.value_per_kwh) + np.outer(urgency, 24 - delay_h)
-    return worth if problem.late_cost_per_kwh is None else worth - problem.late_cost_per_kwh
+def _priced(term: CostTerm, kw: cp.Variable) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """The paper's step 2 knows only of the cars that are there."""
+    slices, (cars, blocks) = term.slices, kw.shape
+    row, car, block, weight = (part[term.sums.car != EXPECTED] for part in term.sums)
+    summed = coo_array((weight, (row, car * blocks + block)), (len(term.free), cars * blocks))
+    bought = cp.Variable(len(slices.price), nonneg=True)
+    counted = coo_array(
+        (np.ones(len(slices.row)), (slices.row, slices.number)), (len(term.free), bought.size)
+    )
+    rows = [summed @ cp.vec(kw, order="C") <= term.free + counted @ bought]
+    if len(capped := np.flatnonzero(np.isfinite(slices.width))):
+        rows.append(bought[capped] <= slices.width[capped])
+    cost = slices.price @ bought
+    if slices.steepness.any():
+        cost += slices.steepness @ cp.square(bought) / 2
+    return cost, rows

@@ -5,14 +5,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from app.planning import terms
 from app.planning.paper.power import schedule_on_ecos
-from app.planning.problem import Cars, PeakCharge, SolverError
+from app.planning.problem import Cars, SolverError
 from app.planning.socp import solve_socp
 from tests.planning.paper.cases import GROUPS, problem_of, random_cars, seeds, with_supply
 
 
 def random_problem(seed):
-    """With part-step stays, priorities, limits that vary, fixed loads and a peak charge."""
+    """With part-step stays, priorities, limits that vary, fixed loads and a random bill.
+
+    Gives the problem, and what a schedule is worth by the bill's own plain formulas.
+    """
     dice = np.random.default_rng(seed)
     count, steps = dice.integers(1, 9), dice.integers(1, 9)
     cars = random_cars(dice, count, steps)
@@ -23,30 +27,39 @@ def random_problem(seed):
     )
     problem = problem_of(cars, steps, dice.choice([0, 0.5, 0.8, 1, 1, 3], steps))
     problem = with_supply(problem, fixed_kw=dice.choice([0, 0, 0, 1.0], GROUPS))
-    charges = (
-        PeakCharge(
-            dice.uniform(0, 2), np.full(steps, dice.uniform(0, 8)), dice.random(steps) < 0.7
-        ),
-    )
-    value_per_kwh = dice.uniform(0.2, 1, steps)
-    return replace(problem, value_per_kwh=value_per_kwh, peak_charges=charges[: dice.integers(2)])
+    problem = replace(problem, value_per_kwh=dice.uniform(0.2, 1, steps))
+    per_kw, paid_kw, billed = dice.uniform(0, 2), dice.uniform(0, 8), dice.random(steps) < 0.7
+    surplus_kw = np.sort(dice.uniform(-4, 8, (3, steps)).clip(0), axis=0)
+    premium = dice.uniform(0, 0.5, steps) * surplus_kw.any(axis=0)
+    car, by_h = dice.integers(count, size=4), dice.integers(1, steps + 1, 4)
+    kwh, price = dice.uniform(0, 9, 4), dice.uniform(0, 1, 4)
 
+    def peak_cost(kw):
+        return per_kw * (kw.sum(axis=0) - paid_kw)[billed].max(initial=0)
 
-def net_value(problem, kw):
-    totals_kw = kw.sum(axis=0)
-    return problem.value(kw) - sum(
-        charge.per_kw * (totals_kw - charge.paid_kw)[charge.blocks].max(initial=0)
-        for charge in problem.peak_charges
-    )
+    def import_cost(kw):
+        return ((kw * problem.hours).sum(axis=0) - surplus_kw).clip(0).mean(axis=0) @ premium
+
+    def late_cost(kw):
+        return price @ (kwh - (kw * problem.hours).cumsum(axis=1)[car, by_h - 1]).clip(0)
+
+    bill = {
+        peak_cost: terms.peak(problem, per_kw, np.full(steps, paid_kw), billed),
+        import_cost: terms.imports(problem, surplus_kw, premium),
+        late_cost: terms.deadlines(problem, car, by_h.astype(float), kwh, price),
+    }
+    bill = {cost: term for cost, term in bill.items() if dice.random() < 0.5}
+    problem = replace(problem, terms=tuple(bill.values()))
+    return problem, lambda kw: problem.value(kw) - sum(cost(kw) for cost in bill)
 
 
 @settings(max_examples=60)
 @given(seeds)
 def test_the_fast_socp_equals_the_cvxpy_one(seed):
-    problem = random_problem(seed)
+    problem, net_value = random_problem(seed)
     kw = schedule_on_ecos(problem)
-    fast = net_value(problem, solve_socp(problem).kw)
-    assert net_value(problem, kw) == pytest.approx(fast, rel=1e-4, abs=1e-4)
+    fast = net_value(solve_socp(problem).kw)
+    assert net_value(kw) == pytest.approx(fast, rel=1e-4, abs=1e-4)
     allowed_kw = np.maximum(problem.supply.limit_kw, problem.line_kw(0 * kw))
     assert (problem.line_kw(kw) <= allowed_kw + 1e-5).all()
     assert (problem.energy_kwh(kw) <= problem.cars.need_kwh + 1e-5).all()
