@@ -106,7 +106,7 @@ class Present:
         # The plan knows nothing of a car's own minimum, and may count on one that has no room.
         own_minimum = np.array([bool(s.minimum and s.minimum.least_a) for s in sessions])
         quiet = np.array([session.pause is not None for session in sessions])
-        rated_kw = [demands.rated_kw(site, s) * demands.is_doubted(s) for s in sessions]
+        rated_kw = [demands.rated_kw(site, s) * demands.is_doubted(site, s) for s in sessions]
         step = Step(
             group=cars.group,
             planned_kw=planned_kw,

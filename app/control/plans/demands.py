@@ -40,9 +40,10 @@ def is_on_trial(session: Session) -> bool:
     return session.pause is not None and session.pause.stage == "trial"
 
 
-def is_doubted(session: Session) -> bool:
+def is_doubted(site: Site, session: Session) -> bool:
     """True for a car that may take more than it is planned at."""
-    return bool(session.overdraw or (session.uptake and session.uptake.is_doubted))
+    takes_less = session.uptake is not None and session.uptake.is_doubted
+    return takes_less or session.overdraw is not None or _usual_kw(site, session) < math.inf
 
 
 def controllable(state: SiteState) -> list[Session]:
@@ -89,11 +90,24 @@ def likely_offer(site: Site, session: Session) -> tuple[float, float]:
         return most_kw, 1.0
     if uptake.pause:
         return min(most_kw, max(phases.trial_kw(site, session), phases.step_kw(site, session))), 1.0
-    if uptake.max_kw is None:
-        return most_kw, uptake.share
-    useful_kw = max(uptake.max_kw / uptake.share * HEADROOM, phases.slot_range_kw(site, session)[0])
-    offer_kw = min(most_kw, useful_kw)
-    return offer_kw, min(uptake.max_kw / offer_kw, uptake.share)
+    offer_kw = min(most_kw, _usual_kw(site, session) / uptake.share)
+    if uptake.max_kw is not None:
+        offer_kw = min(offer_kw, uptake.max_kw / uptake.share * HEADROOM)
+    offer_kw = min(most_kw, max(offer_kw, phases.slot_range_kw(site, session)[0]))
+    return offer_kw, min((uptake.max_kw or math.inf) / offer_kw, uptake.share)
+
+
+def _usual_kw(site: Site, session: Session) -> float:
+    """The most that its driver's last cars took, until readings show this one to be another.
+
+    On full lines a car may never be offered enough to show its rate, and would be planned to catch
+    up faster than it can. Spare room still lets it show more.
+    """
+    usual, uptake = session.expectation, session.uptake
+    if not (uptake and usual and usual.max_a and usual.phases == session.phases_in_use):
+        return math.inf
+    usual_kw = usual.max_a * phases.per_amp_kw(site, session)
+    return max(usual_kw, uptake.seen_kw) if uptake.seen_kw < usual_kw * HEADROOM else math.inf
 
 
 def as_cars(
