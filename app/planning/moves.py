@@ -6,8 +6,8 @@ from app.planning.problem import Cars, Floats, Ints, Problem
 from app.planning.socp import solve_socp, surplus
 from app.site.wiring import KIND_LEGS
 
-_TRIED_AT_MOST = 3
-_TIE_KWH = 1e-3
+_TRIED_AT_MOST = 3  # each costs a solve
+_TIE_KWH = 1e-3  # less is the solver's tolerance
 
 
 def best_move(problem: Problem, rows: Ints, moved: Cars, least_gain_kwh: Floats) -> int | None:

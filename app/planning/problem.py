@@ -115,6 +115,10 @@ class Sums(NamedTuple):
     block: Ints
     weight: Floats
 
+    def joined(self, other: "Sums") -> "Sums":
+        parts: list[Any] = [np.concatenate(pair) for pair in zip(self, other, strict=True)]
+        return Sums(*parts)
+
 
 class Slices(NamedTuple):
     """Amounts for sale. Each pair of `row` and `number` says that a slice counts in that row."""

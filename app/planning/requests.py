@@ -10,7 +10,6 @@ from app.planning.problem import Bools, Floats, Ints, Supply
 from app.site.wiring import KINDS
 
 PLANNED_KW = 0.01  # a plan that gives a car less does not mean to start it
-_CRITICAL_SLACK_H = 0.5
 _LAST_CHANCE_H = 0.25  # with less slack, a car cannot wait for another's turn to end
 
 
@@ -33,7 +32,6 @@ class Step:
     doubted_kw: Floats | float = 0.0  # what it may take, if we are wrong about `max_kw`
     quiet: Bools | bool = False  # it takes nothing of its offer
     may_resume: Bools | bool = False  # locked off, but free to take room that has lasted
-    fills_in: Bools | bool = False  # it may start on room that the plan had for others
 
     # What all cars together may draw
     peak_kw: float = math.inf  # more would raise the demand charge
@@ -55,12 +53,15 @@ def allocate(step: Step, supply: Supply) -> Floats:
 
 def ranked_requests(step: Step, supply: Supply) -> list[Request]:
     """Within each request, the car with least slack goes first."""
-    min_kw, charging, quiet = step.min_kw, step.charging, np.asarray(step.quiet)
+    min_kw, charging = step.min_kw, step.charging
+    quiet = np.broadcast_to(step.quiet, len(min_kw))
     free = charging | ~step.locked
     planned = step.planned_kw > PLANNED_KW * (min_kw > 0)
     above_minimum = free & planned & (step.planned_kw >= min_kw)
     target_kw = np.maximum(step.planned_kw, min_kw) * (free & planned)
-    first_kw = step.first_kw * free
+    first_kw = np.asarray(step.first_kw * free, float)
+    # A car that will fall short goes before those that are charging, and so they take turns.
+    urgent = (above_minimum | charging) & (step.slack_h < 0)
     last_chance = step.slack_h < max(_LAST_CHANCE_H, step.hours)
     # Only minimums and imbalance leave room that the plan had counted on.
     leaves_room = min_kw[step.max_kw > 0].any() or step.offsetting_kw is not None
@@ -85,10 +86,7 @@ def ranked_requests(step: Step, supply: Supply) -> list[Request]:
         request(min_kw * (first_kw > 0), lines),
         request(first_kw, lines),
         # The plan, with as few cars switched as may be
-        request(
-            target_kw * (above_minimum & (step.slack_h < _CRITICAL_SLACK_H)),
-            Room(math.inf, plan.phase_kw),
-        ),
+        request(target_kw * urgent, Room(phase_kw=plan.phase_kw)),
         request(min_kw * (above_minimum & charging), plan),
         request(min_kw * charging, plan),
         request(min_kw * above_minimum, plan),
@@ -102,12 +100,12 @@ def ranked_requests(step: Step, supply: Supply) -> list[Request]:
         # Room that is left
         request(spare_kw, spare, may_start=charging),
         request(min_kw * (planned & step.may_resume), lasting),
-        request(spare_kw, spare, may_start=free & step.fills_in),
+        request(spare_kw, spare, may_start=free & ~quiet),
         # Offers that may well go unused, but show what a car takes
-        request(step.probe_kw * np.ones_like(min_kw), Room(step.coming_peak_kw), may_start=free),
-        request(step.doubted_kw * ~quiet * np.ones_like(min_kw), peak, may_start=free),
+        request(step.probe_kw * ~quiet, Room(step.coming_peak_kw), may_start=free),
+        request(step.doubted_kw * ~quiet, peak, may_start=free),
         request(min_kw * quiet, lines),
-        request(step.doubted_kw * quiet * np.ones_like(min_kw), lines),
+        request(step.doubted_kw * quiet, lines),
     ]
 
 

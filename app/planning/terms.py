@@ -27,7 +27,8 @@ def demands(problem: Problem, wanted_kwh: Floats) -> CostTerm:
     steepness = fair * tiers.FAIRNESS * top * cars.sure / np.maximum(cars.demand_kwh, FIRST_KWH)
     price = cars.weight * cars.sure * top + steepness * (cars.need_kwh - wanted_kwh)
 
-    bare_kwh = np.maximum(tiers.BARE_SHARE * cars.demand_kwh, FIRST_KWH)
+    first_kwh = FIRST_KWH * np.minimum(cars.demand_kwh / 2, 1)  # or half of a tiny demand
+    bare_kwh = np.maximum(tiers.BARE_SHARE * cars.demand_kwh, first_kwh)
     bare_kwh = np.minimum(bare_kwh - (cars.demand_kwh - cars.need_kwh), wanted_kwh)
     hungry = (bare_kwh > 0) & (cars.sure == 1) & fair
     beyond_kwh = np.where(hungry, wanted_kwh - bare_kwh, np.inf)
@@ -55,7 +56,7 @@ def goals(problem: Problem) -> CostTerm:
 def deadlines(problem: Problem, car: Ints, by_h: Floats, kwh: Floats, price: Floats) -> CostTerm:
     """Each of these cars pays `price` for what it lacks of `kwh` at `by_h`. A car may repeat."""
     order = np.lexsort((kwh, by_h, car))
-    car, by_h, kwh, price = (column[order] for column in (car, by_h, kwh, price))
+    car, by_h, kwh, price = car[order], by_h[order], kwh[order], price[order]
     # A car's deadlines at one time share a row. Their kWh are cut into slices, the dearest first.
     opens = (np.diff(car, prepend=-1) != 0) | (np.diff(by_h, prepend=-1) != 0)
     row, firsts = opens.cumsum() - 1, np.flatnonzero(opens)
@@ -107,7 +108,7 @@ def peak(
     rigid = present.copy()
     rigid[EXPECTED] = False
     rigid[:EXPECTED] &= cars.end_h[:, None] - problem.middle_h < _LAST_HOURS
-    both = zip(_totals(present, block), _totals(rigid, risky, len(block)), strict=True)
+    sums = _totals(present, block).joined(_totals(rigid, risky, len(block)))
     free_kw = np.append(paid_kw[block], (paid_kw - surprise_kw)[risky])
 
     # The first slice is the rise of the peak, which makes room in every row.
@@ -121,7 +122,7 @@ def peak(
         row=np.append(every, len(block) + own),
         number=np.append(0 * every, 1 + own),
     )
-    return CostTerm("peak", Sums(*map(np.concatenate, both)), free_kw, slices)
+    return CostTerm("peak", sums, free_kw, slices)
 
 
 def _totals(weight: Floats | Bools, block: Ints, first_row: int = 0) -> Sums:

@@ -139,3 +139,16 @@ def test_a_remembered_car_guides_but_still_counts_on_all_lines():
     garage.do("plug_in", car.id, car.slot)
     assert (car.phase, car.phases_in_use, car.expectation.phases) == ("cab", None, 1)
     assert max(garage.amps(cars={car.id: (3, 32)})) <= 20
+
+
+@pytest.mark.parametrize(("takes_a", "planned_a"), [(16, 16), (32, 32)])
+def test_a_car_is_planned_at_its_drivers_usual_rate_until_it_shows_more(takes_a, planned_a):
+    past = habit("small", 8, 20, phases=1, max_a=16)
+    garage = Garage(history=RememberedHistory(past), **european_keys(line_a=40))
+    car = garage.arrive(slot="abc-1", driver="small", phases=1)
+    for minutes in range(5, 35, 5):
+        garage.wait(minutes=5)
+        garage.read(car, takes_a * 400 / 3**0.5 / 1000 * minutes / 60)
+    per_amp_kw = 0.4 / 3**0.5
+    assert garage.plan_kw(car)[2] / per_amp_kw == approx(planned_a, abs=0.1)
+    assert car.setpoint_kw / per_amp_kw == approx(32, abs=0.1)  # nobody else wants the room

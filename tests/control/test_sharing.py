@@ -125,3 +125,12 @@ def test_a_charger_beyond_control_is_planned_around():
     garage.do("pin_slots", {"ab-1": 10})
     assert other.setpoint_kw == 0
     assert garage.state.plan.fallback is None
+
+
+def test_a_small_demand_gets_a_whole_kwh_on_a_line_that_is_far_too_weak():
+    garage = Garage(line_a=16, per_phase=3)
+    for n in (1, 2):
+        garage.arrive(8, 2, f"ab-{n}")
+    small = garage.arrive(2, 2, "ab-3")
+    garage.wait(hours=2)
+    assert small.delivered_kwh >= 1

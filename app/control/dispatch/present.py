@@ -103,8 +103,6 @@ class Present:
             max(least_kw * self._starts_first(session, kw), phases.step_kw(site, session))
             for session, kw, least_kw in zip(sessions, planned_kw, min_kw, strict=True)
         ]
-        # The plan knows nothing of a car's own minimum, and may count on one that has no room.
-        own_minimum = np.array([bool(s.minimum and s.minimum.least_a) for s in sessions])
         quiet = np.array([session.pause is not None for session in sessions])
         rated_kw = [demands.rated_kw(site, s) * demands.is_doubted(site, s) for s in sessions]
         step = Step(
@@ -121,7 +119,6 @@ class Present:
             doubted_kw=self._may_draw_kw(np.array(rated_kw)),
             quiet=quiet,
             may_resume=may_resume,
-            fills_in=~quiet & (own_minimum & (planned_kw > 0)).any(),
             lasting_limit_kw=self._lasting_limit_kw() if may_resume.any() else None,
         )
         return self._within_the_bill(step, cars.max_kw) if objective.by_price else step

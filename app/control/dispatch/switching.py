@@ -25,8 +25,8 @@ from app.site.model import Site
 
 _AT_ZERO_S = 30  # a car has let go of the lines by then
 _BETWEEN_SWITCHES_S = 600  # doubles with each one
-_LOOK_EVERY_S = 900
-_LEAST_GAIN_KWH = 1.0
+_LOOK_EVERY_S = 900  # each look costs a few solves
+_LEAST_GAIN_KWH = 1.0  # less is not worth a pause
 _ROOM_FOR_THREE = 1.2  # times the minimum, so that a limit near it makes no charger toggle
 
 

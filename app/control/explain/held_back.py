@@ -19,7 +19,7 @@ from app.control.state import CarPlan, SiteState
 from app.site.model import Site
 
 _SAME_KW, _SAME_SHARE = 0.05, 0.01  # so little less than a rate is that rate
-_DONE_WITHIN_KWH = 0.01
+_DONE_WITHIN_KWH = 0.01  # a last step's rate is rounded down
 
 
 class Explainer:

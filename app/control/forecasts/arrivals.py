@@ -10,8 +10,8 @@ from app.control.forecasts.history import PastVisit, SitePast
 from app.planning.problem import Cars
 from app.site.model import Site
 
-_LOOK_BACK_DAYS = 14
-_LIKE_DAYS = 4
+_LOOK_BACK_DAYS = 14  # older days may be of another season
+_LIKE_DAYS = 4  # each one adds its cars to every solve that looks ahead
 
 
 class Forecaster:

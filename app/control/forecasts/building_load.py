@@ -11,11 +11,11 @@ from app.control.state import QUARTER_S, SiteLoad, SiteState
 from app.planning.problem import Floats
 from app.site.model import Site
 
-_LOOK_BACK_DAYS = 14
+_LOOK_BACK_DAYS = 14  # older days have another sun
 _PULL_LASTS_S = 6 * 3600  # by then a difference from the usual has faded to a third
-_LEAST_SPREAD = 0.03  # of the circuit's rating
-_MOST_GROWTH = 3.0
-_HIGH_SPREADS = 2.0
+_LEAST_SPREAD = 0.03  # of the circuit's rating; no hour is surer than that
+_MOST_GROWTH = 3.0  # of a difference from the usual, on its way to a less sure hour
+_HIGH_SPREADS = 2.0  # a dull day lies so far above the usual
 # In quarter-hours. Two weeks may have no dull day, on which noon is like the hours before the sun.
 _NEARBY = ((np.fmin, 2), (np.fmax, 12))
 _A_DAY = 86_400 // QUARTER_S

@@ -13,10 +13,12 @@ from app.control.state import LoadQuarter
 from app.site.model import Site
 
 _DEPARTURE = attrgetter("departure")
-_SHORTEST_CHARGE_S = 120
-_MORE_THAN_TAKEN = 1.15
-_VISITS_PER_SLOT, _LEAST_VISITS, _MOST_VISITS = 60, 1000, 20_000
-_FEW_VISITS = 200
+_SHORTEST_CHARGE_S = 120  # a shorter visit was a slip
+_MORE_THAN_TAKEN = 1.15  # what a car that was cut short is taken to have wanted
+ENOUGH_VISITS = 200  # to know a site by: a few more change little
+_VISITS_PER_SLOT = 60  # about two months, which is how far a site looks back
+_LEAST_VISITS = 1000  # but a small site looks further, to have some for each hour of the week
+_MOST_VISITS = 20_000  # more would slow an arrival down
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,7 +111,7 @@ class SitePast:
         at_most = min(max(_VISITS_PER_SLOT * len(site.slots), _LEAST_VISITS), _MOST_VISITS)
         self.visits = [v for v in self._history.of_site(now, at_most) if v.is_a_charge]
         until = site.midnight(now, 1)
-        if len(self.visits) < _FEW_VISITS:
+        if len(self.visits) < ENOUGH_VISITS:
             until = min(until, (now // 3600 + 1) * 3600)
         self._read_for = now, until, revision
 

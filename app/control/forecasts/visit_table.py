@@ -11,14 +11,14 @@ from app.control.forecasts.history import PastVisit
 from app.planning.problem import Bools, Floats
 
 _EVENING_FROM_H = 14  # a stay that begins later may well end on the next day
-_LIKE_TIME_H = 1.5
-_LIKE_CLAIM = 0.3  # as the log of a ratio
-_UNLIKE_CLAIM = 0.03
-_UNLIKE_DAY, _UNLIKE_MORROW = 0.2, 0.3
+_LIKE_TIME_H = 1.5  # two arrivals this far apart are still alike
+_LIKE_CLAIM = 0.3  # and so are two claims, as the log of their ratio
+_UNLIKE_CLAIM = 0.03  # what a visit with quite another claim still tells
+_UNLIKE_DAY, _UNLIKE_MORROW = 0.2, 0.3  # and one that began or ended on another kind of day
 # Who comes an hour later for a long stay leaves less than an hour later.
 _LONG_STAY_H, _SHORTER_BY, _AT_MOST_H = 5, 0.6, 3
 _ENERGY_FOLLOWS_CLAIM = 0.7  # as a power of the ratio of two claims
-_TRUE_WITHIN_H, _TRUE_WITHIN = 0.25, 0.1
+_TRUE_WITHIN_H, _TRUE_WITHIN = 0.25, 0.1  # a claim that is off by no more has held
 
 
 @dataclass(frozen=True)

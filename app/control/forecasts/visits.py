@@ -3,23 +3,24 @@
 import numpy as np
 
 from app.control.forecasts.expectation import Expectation
-from app.control.forecasts.history import History, PastVisit, SitePast
+from app.control.forecasts.history import ENOUGH_VISITS, History, PastVisit, SitePast
 from app.control.forecasts.visit_table import Occasion, VisitTable
 from app.control.sessions.session import Session
 from app.planning.problem import Floats
 from app.site.model import Site
 
-_OWN_VISITS = 60
+_OWN_VISITS = 60  # about three months of them; habits change
 _SITE_COUNTS_AS = 0.6  # of one like visit of the driver's own
 _PRIOR_COUNTS_AS = 5  # of the site's visits
-_OWN_AT_OTHER_TIMES, _OTHERS_AT_OTHER_TIMES = 0.03, 0.003
-_PROOF_CLAIMS, _RECENT_CLAIMS, _RELIABLE = 20, 200, 0.9
-_OWN_RECENT_CLAIMS, _OWN_FALSE_CLAIMS = 10, 3
-_CAR_FROM_LAST = 3
+_OWN_AT_OTHER_TIMES = 0.03  # what a visit at quite another hour still tells
+_OTHERS_AT_OTHER_TIMES = 0.003  # less, since the site has many at this hour
+_PROOF_CLAIMS = 20  # fewer say too little of a site's drivers
+_RELIABLE = 0.9  # if this share of their recent claims held
+_OWN_RECENT_CLAIMS = 10  # a driver is judged on so many
+_A_HABIT = 3  # so many false claims are one, and so many last visits show the driver's car
 # Outcomes are the means of shares of the weight: by stay, and within each of those by energy.
 _STAY_SHARES = np.array([0.07, 0.18, 0.35, 0.4])
 _ENERGY_SHARES = np.array([0.4, 0.3, 0.18, 0.085, 0.035])
-_ALL = np.ones(1)
 # With nothing to go on, a guess is this many times too long or too large, each as likely.
 _WIDE = np.array([0.2, 0.5, 0.8, 1.2, 1.6, 2.4])
 
@@ -35,10 +36,10 @@ class VisitLearner:
         own_visits = self._history.of_driver(session.driver, _OWN_VISITS) if session.driver else ()
         own_visits = [visit for visit in own_visits if visit.is_a_charge]
         own, others = VisitTable(own_visits, self._site.zone), self._site_table()
-        held, own_held = others.claims_held()[-_RECENT_CLAIMS:], own.claims_held()
+        held, own_held = others.claims_held()[-ENOUGH_VISITS:], own.claims_held()
         judged = len(held) >= _PROOF_CLAIMS
         reliable = bool(judged and held.mean() >= _RELIABLE)
-        refuted = (~own_held[-_OWN_RECENT_CLAIMS:]).sum() >= _OWN_FALSE_CLAIMS
+        refuted = (~own_held[-_OWN_RECENT_CLAIMS:]).sum() >= _A_HABIT
         believed = (reliable or not judged) and not refuted
         open_stay = session.departure_guessed or not believed
         open_energy = session.energy_guessed or not believed
@@ -95,8 +96,8 @@ class VisitLearner:
 def _outcomes(weights: Floats, stays_h: Floats, kwh: Floats) -> Floats:
     """Rows of chances, stays and energies."""
     by_stay, by_energy = np.argsort(stays_h, kind="stable"), np.argsort(kwh, kind="stable")
-    strata = _split(weights / weights.sum(), by_stay, _STAY_SHARES if stays_h.any() else _ALL)
-    shares = _ENERGY_SHARES if kwh.any() else _ALL
+    strata = _split(weights / weights.sum(), by_stay, _STAY_SHARES if stays_h.any() else np.ones(1))
+    shares = _ENERGY_SHARES if kwh.any() else np.ones(1)
     cells = np.vstack([_split(stratum, by_energy, shares) for stratum in strata])
     chances, mean_h = cells.sum(axis=1), strata @ stays_h / strata.sum(axis=1)
     return np.array([chances, mean_h.repeat(len(shares)), cells @ kwh / chances])
@@ -111,7 +112,7 @@ def _split(weights: Floats, order: np.ndarray, shares: Floats) -> Floats:
 
 
 def _usual_car(visits: list[PastVisit]) -> tuple[int | None, float | None]:
-    known = [visit for visit in visits if visit.phases][-_CAR_FROM_LAST:]
+    known = [visit for visit in visits if visit.phases][-_A_HABIT:]
     if not known:
         return None, None
     phases = max((v.phases for v in reversed(known)), key=[v.phases for v in known].count)

@@ -23,7 +23,8 @@ _PROMPT_S = 60  # a driver who is later than this may not come at all
 _LEAST_CHANCE = 0.01  # a rarer outcome is not worth its place in the solve
 _LIKELY_STAY = 0.4  # a quantile; a little early, since a car that has left gets nothing
 _CAUTIOUS = 0.2  # the chance that a plan by price takes of being too late, or of giving too little
-_FIRST_KWH_WITHIN_H = 0.6  # the rest of the hour is for cars that must take turns
+_FIRST_KWH_WITHIN_H = 0.75  # the rest of the hour is for rounding
+_FIRST_KWH_BY_TURNS_H = 0.6  # and more of it where minimum currents make cars take turns
 
 
 def rolling_h(site: Site) -> float:
@@ -206,7 +207,9 @@ def _first_kwh(site: Site, session: Session, terms: _Terms, now: float) -> tuple
     """As a goal: by its time, or else as soon as it can be."""
     if not (kwh := rest_of_visit.first_kwh_owed(session) / terms.taken):
         return 0.0, 0.0, 0.0
-    due_h = ((session.plugged_at or session.arrival) - now) / 3600 + _FIRST_KWH_WITHIN_H
+    takes_turns = bool(session.slot and site.slots[session.slot].min_kw)
+    within_h = _FIRST_KWH_BY_TURNS_H if takes_turns else _FIRST_KWH_WITHIN_H
+    due_h = ((session.plugged_at or session.arrival) - now) / 3600 + within_h
     soonest_h = terms.start_h + max(kwh / terms.max_kw, site.step_s / 3600)
     return tiers.FIRST_KWH, max(due_h, soonest_h), kwh
 
