@@ -184,7 +184,9 @@ class Planner:
         last = edges[-1] if exact or not coarse.any() else edges[coarse.argmax()]
         if any(demands.is_open_ended(session, state.now) for session in sessions):
             last = min(last, edges[0] + max(int(1800 * demands.rolling_h(site)) // site.step_s, 1))
-        if not exact and draft.problem.cars.goals[:, -1, 0].any():  # a first kWh must not wait
+        # A first kWh must not wait while chances move on. Among believed claims the plan stands, so
+        # that a car starts when its driver was told that it would.
+        if not exact and planned.goals[:, -1, 0].any() and (planned.sure < 1).any():
             last = edges[0] + 1
         if other_amps:  # no setpoint may rest on a forecast
             last = edges[0] + 1
