@@ -11,25 +11,20 @@ from app.control.estimation.uptake import HEADROOM, WAKE_S
 from app.control.forecasts import rest_of_visit
 from app.control.forecasts.expectation import Expectation
 from app.control.forecasts.rest_of_visit import RestOfVisit
+from app.control.plans import objectives
 from app.control.sessions.session import Session
 from app.control.state import SiteState
+from app.planning import tiers
 from app.planning.problem import GOALS, Cars
 from app.planning.strategy import Demands
 from app.site.model import Site
 
-# Above 4, since on a full line one kW less for a phase can buy two more for each of the others.
-_PRIORITY_WEIGHT = 10.0
-# Under 1/4, so that even the first quarter of such a demand goes after a real deadline.
-_YIELDING_WEIGHT = 0.2
-_FULL_WEIGHT = 0.02  # for a car that is most likely full; well under `_SURE_WORTH`
-_PROMPT_S = 60
-# A kWh that a car turns out to have had time for still frees a later one for cars to come.
-_SURE_WORTH = 0.2
-_LEAST_CHANCE = 0.01
-_LIKELY_STAY, _CAUTIOUS = 0.4, 0.2  # quantiles
-_FIRST_KWH_WORTH = 5.0  # above 4 too, and under a priority
-# The rest of the hour is for rounding, and more of it where minimum currents make cars take turns.
-_FIRST_KWH_WITHIN_H, _FIRST_KWH_BY_TURNS_H = 0.75, 0.6
+_PROMPT_S = 60  # a driver who is later than this may not come at all
+_LEAST_CHANCE = 0.01  # a rarer outcome is not worth its place in the solve
+_LIKELY_STAY = 0.4  # a quantile; a little early, since a car that has left gets nothing
+_CAUTIOUS = 0.2  # the chance that a plan by price takes of being too late, or of giving too little
+_FIRST_KWH_WITHIN_H = 0.75  # the rest of the hour is for rounding
+_FIRST_KWH_BY_TURNS_H = 0.6  # and more of it where minimum currents make cars take turns
 
 
 def rolling_h(site: Site) -> float:
@@ -44,6 +39,12 @@ def is_open_ended(session: Session, now: float) -> bool:
 
 def is_on_trial(session: Session) -> bool:
     return session.pause is not None and session.pause.stage == "trial"
+
+
+def is_doubted(site: Site, session: Session) -> bool:
+    """True for a car that may take more than it is planned at."""
+    takes_less = session.uptake is not None and session.uptake.is_doubted
+    return takes_less or session.overdraw is not None or _usual_kw(site, session) < math.inf
 
 
 def controllable(state: SiteState) -> list[Session]:
@@ -90,11 +91,24 @@ def likely_offer(site: Site, session: Session) -> tuple[float, float]:
         return most_kw, 1.0
     if uptake.pause:
         return min(most_kw, max(phases.trial_kw(site, session), phases.step_kw(site, session))), 1.0
-    if uptake.max_kw is None:
-        return most_kw, uptake.share
-    useful_kw = max(uptake.max_kw / uptake.share * HEADROOM, phases.slot_range_kw(site, session)[0])
-    offer_kw = min(most_kw, useful_kw)
-    return offer_kw, min(uptake.max_kw / offer_kw, uptake.share)
+    offer_kw = min(most_kw, _usual_kw(site, session) / uptake.share)
+    if uptake.max_kw is not None:
+        offer_kw = min(offer_kw, uptake.max_kw / uptake.share * HEADROOM)
+    offer_kw = min(most_kw, max(offer_kw, phases.slot_range_kw(site, session)[0]))
+    return offer_kw, min((uptake.max_kw or math.inf) / offer_kw, uptake.share)
+
+
+def _usual_kw(site: Site, session: Session) -> float:
+    """The most that its driver's last cars took, until readings show this one to be another.
+
+    On full lines a car may never be offered enough to show its rate, and would be planned to catch
+    up faster than it can. Spare room still lets it show more.
+    """
+    usual, uptake = session.expectation, session.uptake
+    if not (uptake and usual and usual.max_a and usual.phases == session.phases_in_use):
+        return math.inf
+    usual_kw = usual.max_a * phases.per_amp_kw(site, session)
+    return max(usual_kw, uptake.seen_kw) if uptake.seen_kw < usual_kw * HEADROOM else math.inf
 
 
 def as_cars(
@@ -102,14 +116,15 @@ def as_cars(
 ) -> Cars:
     """Rates and energies are those to offer, which is more than some cars take."""
     rows, goals = [], np.zeros((len(sessions), GOALS, 3))
+    by_price = objectives.of(site).by_price
     for session, own_goals in zip(sessions, goals, strict=True):
         terms, sure = _terms(site, session, now), 1.0
         ahead = None if session.pause else rest_of_visit.of(session, now)
-        if ahead and site.spec.objective == "cost":
+        if ahead and by_price:
             terms = _cautious(site, session, terms, _as_offered(site, ahead, terms))
         elif ahead and demands == "distribution":
             ahead = _as_offered(site, ahead, terms)
-            terms, sure = _widest(site, session, terms, ahead), _SURE_WORTH
+            terms, sure = _widest(site, session, terms, ahead), tiers.SURE
             worth = (1 - sure) * ahead.chances * (ahead.chances >= _LEAST_CHANCE)
             own_goals[: len(worth)] = np.transpose([worth, ahead.hours, ahead.kwh])
         elif ahead:
@@ -196,15 +211,15 @@ def _first_kwh(site: Site, session: Session, terms: _Terms, now: float) -> tuple
     within_h = _FIRST_KWH_BY_TURNS_H if takes_turns else _FIRST_KWH_WITHIN_H
     due_h = ((session.plugged_at or session.arrival) - now) / 3600 + within_h
     soonest_h = terms.start_h + max(kwh / terms.max_kw, site.step_s / 3600)
-    return _FIRST_KWH_WORTH, max(due_h, soonest_h), kwh
+    return tiers.FIRST_KWH, max(due_h, soonest_h), kwh
 
 
 def _weight(session: Session, now: float) -> float:
     expectation, weight = session.expectation or Expectation(), 1.0
     resting = session.pause is not None and now < session.pause.insist_at
     if resting or (session.departure <= now and not expectation.stays_h):
-        weight = _YIELDING_WEIGHT
+        weight = tiers.YIELDING
     dropped = session.uptake is not None and session.uptake.has_just_dropped(now)
     if expectation.energies_kwh and (resting or dropped):
-        weight = _FULL_WEIGHT
-    return weight * (_PRIORITY_WEIGHT if session.priority else 1.0)
+        weight = tiers.LIKELY_FULL
+    return weight * (tiers.PRIORITY if session.priority else 1.0)
