@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from app.chargers.logic.outlet import LEAST_USEFUL_A
 from app.chargers.model import stepped
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.stepped import CLOCK_MARGIN_S, SteppedLimit
+from app.control.estimation.physics import LEAST_A
 from app.control.state import SiteState
 from app.control.supply.line_limits import line_limits_kw, silent_from
 from app.planning.problem import Bools, Floats
@@ -165,7 +165,7 @@ class Reserves:
 
 
 def _useful(slot: Slot, kw: float) -> float:
-    return kw if kw >= max(slot.min_kw, slot.kw_per_amp * LEAST_USEFUL_A) - 1e-9 else 0.0
+    return kw if kw >= max(slot.min_kw, slot.kw_per_amp * LEAST_A) - 1e-9 else 0.0
 
 
 def _turning_points(site: Site, state: SiteState) -> list[float]:

@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 
 from app.chargers.logic.clocks import LONGEST_DELAY_S
-from app.chargers.logic.outlet import LEAST_USEFUL_A, Outlet
+from app.chargers.logic.outlet import Outlet
 from app.chargers.model.caps import Cap, CapCriteria
 from app.chargers.model.state import Charger
+from app.control.estimation.physics import LEAST_A
 
 _MOST_CAPS = 50  # as many profiles as a roomy charger holds
 
@@ -61,7 +62,7 @@ def most_a(outlet: Outlet) -> float | None:
     amps = min(_amps_at(outlet, own, moment, began) for moment in moments)
     if amps >= outlet.slot.max_a:
         return None
-    return amps if amps >= max(outlet.slot.min_a, LEAST_USEFUL_A) else 0.0
+    return amps if amps >= max(outlet.slot.min_a, LEAST_A) else 0.0
 
 
 def _amps_at(outlet: Outlet, caps: list[Cap], moment: float, began: float) -> float:

@@ -9,12 +9,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from app.chargers.logic import profile_forms, watts
-from app.chargers.logic.outlet import LEAST_USEFUL_A, Outlet
+from app.chargers.logic.outlet import Outlet
 from app.chargers.model import stepped
 from app.chargers.model.stepped import CLOCK_MARGIN_S, SteppedLimit
 from app.control.building import power
 from app.control.building.held_limit import HeldLimit
 from app.control.building.own_load import SAME_A
+from app.control.estimation.physics import LEAST_A
 from app.control.state import SiteState
 from app.planning.problem import Floats
 from app.site.model import Site
@@ -64,7 +65,7 @@ def held_to_meters(
             continue
         if (room_a := min(room[lines].min() for room in rooms)) < raise_a - 1e-6:
             # A start is not held up: between two lines, it adds less than its whole current.
-            least_a = max(slot.min_a, LEAST_USEFUL_A) - most_a
+            least_a = max(slot.min_a, LEAST_A) - most_a
             raise_a = max(float(room_a) if room_a >= SAME_A else 0.0, least_a)
             most = stepped.flat((most_a + raise_a) * slot.kw_per_amp)
             held[name] = stepped.lowest(limits[name], most)

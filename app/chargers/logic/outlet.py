@@ -8,7 +8,6 @@ from app.control.controller import Controller
 from app.control.sessions.session import Session
 from app.site.model import Slot
 
-LEAST_USEFUL_A = 6  # no car charges on less
 CLOCK_STEP_S = 120  # a charger may set its clock back by this much when it hears ours
 
 

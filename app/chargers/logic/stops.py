@@ -12,9 +12,8 @@ from app.chargers.logic.patience import KEPT
 from app.chargers.logic.placing import COUNTER_STEP_WH
 from app.chargers.model.reports import Metered, Sample
 from app.chargers.model.state import EarlyStop, Transaction
+from app.control.estimation.physics import MOST_OF_RATING
 from app.control.sessions.card_numbers import card_key
-
-_MOST_OF_RATING = 2  # more is a meter's fault, or another charge
 
 
 def keep(outlets: list[Outlet], report: Metered) -> str:
@@ -92,5 +91,5 @@ def _fits(outlet: Outlet, transaction: Transaction, stop: EarlyStop) -> bool:
     gain_wh = stop.energy_wh - transaction.origin_wh
     if seconds is None:  # a charge that begins at this very value is the next one
         return gain_wh > 0
-    most_wh = _MOST_OF_RATING * outlet.slot.max_kw * seconds / 3.6 + COUNTER_STEP_WH
+    most_wh = MOST_OF_RATING * outlet.slot.max_kw * seconds / 3.6 + COUNTER_STEP_WH
     return 0 <= gain_wh <= most_wh and bool(gain_wh or seconds)

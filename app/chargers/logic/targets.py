@@ -15,13 +15,14 @@ from app.chargers.logic import (
     sessions,
 )
 from app.chargers.logic.budget import Budget
-from app.chargers.logic.outlet import LEAST_USEFUL_A, Outlet
+from app.chargers.logic.outlet import Outlet
 from app.chargers.model import stepped
 from app.chargers.model.reserve import Reserve
 from app.chargers.model.state import Charger, Connector, Profile
 from app.chargers.model.stepped import SteppedLimit
 from app.control.controller import Controller
 from app.control.estimation import phases
+from app.control.estimation.physics import LEAST_A
 from app.control.plans import demands
 from app.control.sessions import free_slots
 from app.control.sessions.admission import MAX_CAR_KW
@@ -258,7 +259,7 @@ class Targets:
 
 
 def _starting_kw(slot: Slot) -> float:
-    return min(max(slot.min_kw, slot.kw_per_amp * LEAST_USEFUL_A), slot.max_kw)
+    return min(max(slot.min_kw, slot.kw_per_amp * LEAST_A), slot.max_kw)
 
 
 def _unsteerable(outlet: Outlet) -> Reserve | None:

@@ -4,11 +4,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 from app.chargers.logic import access, clocks, placing, plugs, samples, sessions, stops
-from app.chargers.logic.outlet import CLOCK_STEP_S, LEAST_USEFUL_A, Outlet, is_before
+from app.chargers.logic.outlet import CLOCK_STEP_S, Outlet, is_before
 from app.chargers.model import stepped
 from app.chargers.model.reports import Metered, Sample, StopCause, Verdict
 from app.chargers.model.state import Draw, Profile, Transaction
 from app.control.errors import Refusal
+from app.control.estimation.physics import LEAST_A
 from app.control.sessions.card_numbers import card_key
 
 _ENDED_KEPT = 50  # for each connector: weeks of charges, which a charger may send again
@@ -231,7 +232,7 @@ def _stop(outlet: Outlet, transaction: Transaction, cause: StopCause | None) -> 
     connector, session, status = outlet.connector, outlet.session(), outlet.connector.status
     has_car = status is not None and status.has_car
     limits = [connector.accepted(), connector.profiles()[0].sent]
-    least_kw = outlet.slot.kw_per_amp * LEAST_USEFUL_A - 1e-6
+    least_kw = outlet.slot.kw_per_amp * LEAST_A - 1e-6
     unpowered = any(stepped.at(limit, outlet.now) < least_kw for limit in limits if limit)
     at_zero = unpowered and (cause == "other" or (cause is None and has_car))
     # The stop that we ordered was meant for an earlier session, if one is open now.

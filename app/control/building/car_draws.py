@@ -8,7 +8,7 @@ from app.control.building.held_limit import HeldLimit
 from app.control.building.own_load import CARS_ERROR, NO_AMPS, SAME_A, Amps, as_amps
 from app.control.building.rotation import CarDraw
 from app.control.estimation import phases
-from app.control.estimation.overdraw import FOLLOWS_WITHIN_S
+from app.control.estimation.physics import FOLLOWS_WITHIN_S
 from app.control.sessions.session import MeasuredDraw, Session
 from app.control.state import SiteState
 from app.site.model import Site

@@ -14,7 +14,8 @@ import numpy as np
 from app.control.building import power
 from app.control.dispatch import turns
 from app.control.estimation import phases
-from app.control.estimation.uptake import HEADROOM, WAKE_S
+from app.control.estimation.physics import WAKE_S
+from app.control.estimation.uptake import HEADROOM
 from app.control.forecasts import rest_of_visit
 from app.control.ledger.site_totals import month_of, month_peak_kw
 from app.control.plans import demands, objectives

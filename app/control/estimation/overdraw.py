@@ -7,13 +7,10 @@ a lag is allowed for only once it has shown itself: the excess ended without our
 import math
 from dataclasses import dataclass, replace
 
-from app.control.estimation import physics
 from app.control.estimation.meter import Reading
 from app.control.estimation.observation import Observation
 from app.control.estimation.physics import IN_USE_A, LONGEST_LAG_S, METER_ERROR, STOPPED_S
 from app.control.estimation.waits import DOUBT_LASTS_S, LONGEST_WAIT_S
-
-FOLLOWS_WITHIN_S = physics.FOLLOWS_WITHIN_S
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,12 +4,16 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from app.control.estimation import physics
 from app.control.estimation.observation import Observation
-from app.control.estimation.physics import FALLS_SHORT, METER_ERROR, STOPPED_S, SUPPLY_VARIES
+from app.control.estimation.physics import (
+    FALLS_SHORT,
+    METER_ERROR,
+    STOPPED_S,
+    SUPPLY_VARIES,
+    WAKE_S,
+)
 from app.control.estimation.waits import LONGEST_WAIT_S, RETRY_S
 
-WAKE_S = physics.WAKE_S
 HEADROOM = 1.12  # over a slow car's rate, so that it can show that it wants more
 # A car that stops after a real charge is most likely full, so its trials rarely go before others.
 _REAL_CHARGE_KWH = 0.2

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.control.estimation import phases
-from app.control.estimation.uptake import HEADROOM, WAKE_S
+from app.control.estimation.physics import WAKE_S
+from app.control.estimation.uptake import HEADROOM
 from app.control.forecasts import rest_of_visit
 from app.control.forecasts.expectation import Expectation
 from app.control.forecasts.rest_of_visit import RestOfVisit

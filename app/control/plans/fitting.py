@@ -24,7 +24,7 @@ from app.site.model import Site, Slot
 
 def is_large(site: Site, plan: Plan) -> bool:
     """The prices of a plan by cost are in money, and say little about the lines."""
-    return site.spec.objective != "cost" and has_time_for_one_solve(len(plan.cars))
+    return not objectives.of(site).by_price and has_time_for_one_solve(len(plan.cars))
 
 
 def with_prices(planner: Planner, plan: Plan) -> Plan:

@@ -54,7 +54,7 @@ def place(
         session.phase, session.slot, session.reason = slot.phase, slot.id, placement.reason
     state.turn += len(new)
     unsure = any(session.expectation for session in likely)
-    if placement.kw is None or unsure or site.spec.objective == "cost":
+    if placement.kw is None or unsure or objectives.of(site).by_price:
         return None
     return Draft([*present, *new], edges, arrivals.placed(placement.options), placement.kw)
 
