@@ -66,7 +66,8 @@ class Explainer:
 
     def _finishes_in_this_step(self, session: Session) -> bool:
         """A car's last step has only the rate that fills it."""
-        coming_kwh = session.setpoint_kw * (self._next_step - self._state.now) / 3600
+        coming_s = self._next_step - self._state.booked_until(session)
+        coming_kwh = session.setpoint_kw * coming_s / 3600
         owed_kwh = session.ceiling_kwh - session.delivered_kwh
         return session.setpoint_kw > 0 and coming_kwh > owed_kwh - _DONE_WITHIN_KWH
 
