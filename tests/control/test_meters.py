@@ -27,6 +27,7 @@ def shows(garage, car, kwh, **more):
         (Counter(spikes={11: 2, 40: 12345}), 2),
         (Counter(jump=(20, 300)), 1),
         (Counter(restart_minute=45), 1),
+        (Counter(restart_minute=2), 1),  # and is back at its old value two minutes later
         (Counter(lifetime_kwh=8000), 1),
         (Counter(lifetime_kwh=8000, lifetime_every=25), 4),
         (Counter(lag_minutes=4), 0),

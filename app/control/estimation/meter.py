@@ -128,7 +128,7 @@ def with_value(
     )
     most_kw = rated_kw * (MOST_OF_RATING if agreed else CLEARLY_MORE)
     offset_kwh = _fitting_offset(meter, shown, offers, most_kw, final=final)
-    if offset_kwh is not None:
+    if offset_kwh is not None and not (agreed and _began_anew(meter, shown, offset_kwh, offers)):
         return _believed(meter, shown, offset_kwh, offers, most_kw)
 
     first = doubted if doubted and agreed else shown
@@ -153,6 +153,16 @@ def with_no_backlog(meter: Meter, earlier: tuple[Reading, ...]) -> Meter:
     if meter.last.at > earlier[-1].at and meter.last.energy_kwh >= earlier[-1].energy_kwh:
         return replace(meter, readings=_extended(earlier, meter.last))
     return meter
+
+
+def _began_anew(meter: Meter, shown: Reading, offset_kwh: float, offers: Offers) -> bool:
+    """A counter that restarts early in a charge is soon back at its old value. The offers tell."""
+    last, fallen = meter.last, meter.doubted
+    if not (fallen and 0 < fallen.energy_kwh < last.energy_kwh + offset_kwh):
+        return False  # a zero is more likely a value that is missing
+    offered_kwh = offers.kwh(last.at, shown.at)
+    error_kwh = abs(shown.energy_kwh - offset_kwh - last.energy_kwh - offered_kwh)
+    return abs(shown.energy_kwh - offered_kwh) < error_kwh / 2
 
 
 def _most_kwh(since: Reading, at: float, kw: float) -> float:
