@@ -158,11 +158,11 @@ def with_no_backlog(meter: Meter, earlier: tuple[Reading, ...]) -> Meter:
 def _began_anew(meter: Meter, shown: Reading, offset_kwh: float, offers: Offers) -> bool:
     """A counter that restarts early in a charge is soon back at its old value. The offers tell."""
     last, fallen = meter.last, meter.doubted
-    if not (fallen and 0 < fallen.energy_kwh < last.energy_kwh + offset_kwh):
-        return False  # a zero is more likely a value that is missing
-    offered_kwh = offers.kwh(last.at, shown.at)
-    error_kwh = abs(shown.energy_kwh - offset_kwh - last.energy_kwh - offered_kwh)
-    return abs(shown.energy_kwh - offered_kwh) < error_kwh / 2
+    if not (fallen and fallen.energy_kwh <= CLEARLY_MORE * offers.kwh(last.at, fallen.at)):
+        return False
+    gone_on_kwh = shown.energy_kwh - offset_kwh - last.energy_kwh - offers.kwh(last.at, shown.at)
+    anew_kwh = shown.energy_kwh - fallen.energy_kwh - offers.kwh(fallen.at, shown.at)
+    return abs(anew_kwh) < abs(gone_on_kwh) / 2
 
 
 def _most_kwh(since: Reading, at: float, kw: float) -> float:
