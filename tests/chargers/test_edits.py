@@ -231,3 +231,18 @@ async def test_offline_chargers_that_swap_slots_are_reserved_for_on_both(version
     await garage.edit(chargers=[{"id": "X", "slots": ["B"]}, {"id": "Y", "slots": ["A"]}])
     assert x.session.slot == "B"
     assert (reserved_a(garage, "X"), reserved_a(garage, "Y")) == (about(32), about(32))
+
+
+async def test_a_slow_charger_under_a_new_id_keeps_its_limit_until_it_has_a_default(version):
+    garage = garage_of(version, circuits=[MAIN | {"max_a": 20}])
+    a, limits_a = await charging(garage, "A", offline=True), []
+    await garage.edit(chargers=WALL)
+
+    def slowly(action, payload):
+        garage.chargers.real += 3
+
+    a.meddle, a.on_change = slowly, lambda: limits_a.append(a.limit_a())
+    await come_back_as(garage, a, "wall")
+    await garage.settle(60)
+    assert max(limits_a) <= 20
+    assert a.limit_a() > 10

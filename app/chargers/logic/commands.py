@@ -21,8 +21,9 @@ def before_limits(outlets: list[Outlet]) -> Iterator[Command]:
     if not charger.swept:
         yield orders.SweepDefaults()
     for outlet in outlets:
-        default = outlet.connector.default  # which a running charge falls back on
-        if outlet.connector.needs_sweep and (default.accepted or default.trouble):
+        # A running charge falls back on the default, so one that is only slow is waited for.
+        default = outlet.connector.default
+        if outlet.connector.needs_sweep and (default.accepted or default.failures):
             yield orders.SweepTransactionProfiles(outlet.number)
 
 
