@@ -4,6 +4,7 @@ import pytest
 
 from app.chargers.model import stepped
 from app.control.supply.line_limits import slotless_loads
+from app.service.site_files import charger_changes
 from app.service.site_files.site_changes import WouldStrand
 from app.store.records import decode_state, encode_state
 from tests.chargers.direct import Garage
@@ -246,3 +247,13 @@ async def test_a_slow_charger_under_a_new_id_keeps_its_limit_until_it_has_a_defa
     await garage.settle(60)
     assert max(limits_a) <= 20
     assert a.limit_a() > 10
+
+
+async def test_a_new_back_end_is_warned_of_a_charger_that_has_not_got_its_new_id(version):
+    garage = garage_of(version)
+    await charging(garage, "A")
+    await garage.edit(chargers=WALL)
+    old, before = garage.site, garage.state.copy()
+    await garage.edit(upstream={"url": "ws://127.0.0.1:9/ocpp"})
+    [warning] = charger_changes.warnings(old, garage.site, before, garage.state, [])
+    assert warning.cause.startswith("charger 'A' still uses an id that the file has dropped")

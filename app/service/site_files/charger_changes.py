@@ -60,6 +60,13 @@ def warnings(
     old: Site, new: Site, before: SiteState, after: SiteState, behind: Sequence[Tally]
 ) -> list[Fault]:
     causes = [*_of_kept_chargers(new, before, after), *_of_back_ends(old, new, before, behind)]
+    causes += [
+        f"charger {name!r} still uses an id that the file has dropped; the back end sees its"
+        " charges only once it connects under its new id"
+        for name, kept in after.kept_chargers.items()
+        if name not in new.chargers
+        and any(x.serves and x.slot in new.passed_on - old.passed_on for x in kept.connectors)
+    ]
     for key, was in before.sessions.items():
         now = after.sessions.get(key)
         if now and was.state == "plugged" and now.slot != was.slot:

@@ -130,8 +130,10 @@ class Audit:
 
     def _check_back_end(self) -> None:
         billed = {(bill.first_wh, bill.last_wh) for bill in self._garage.back_end.bills.values()}
-        since_s = self._garage.back_end_since_s + _PASSED_ON_WITHIN_S
-        for charge in self._signs:
+        for outlet, charge in ((o, c) for o in self._garage.outlets for c in o.charges):
+            since_s = (
+                max(self._garage.back_end_since_s, outlet.old_id_until_s) + _PASSED_ON_WITHIN_S
+            )
             (began_s, first_wh), (_, last_wh) = charge.readings[0], charge.readings[-1]
             sent = charge.reported == charge.readings
             if sent and charge.kwh and began_s > since_s and (first_wh, last_wh) not in billed:

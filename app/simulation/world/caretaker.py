@@ -158,8 +158,12 @@ class Caretaker:
             await self._tell_new_id(charger, name, dice)
 
     async def _tell_new_id(self, charger: Charger, name: str, dice: Random) -> None:
-        self._garage.listed_as[charger] = name
-        await asyncio.sleep(dice.uniform(60, 2 * HOUR_S))
+        garage, wait_s = self._garage, dice.uniform(60, 2 * HOUR_S)
+        garage.listed_as[charger] = name
+        if garage.back_end_since_s == math.inf:  # one that is added meanwhile knows only the new id
+            for outlet in charger.outlets:
+                outlet.old_id_until_s = self._scene.now_s() + wait_s
+        await asyncio.sleep(wait_s)
         if not all(outlet.closed for outlet in charger.outlets):
             await self._commission(charger)
             charger.cut_network()

@@ -45,6 +45,7 @@ class Outlet:
     offered: Callable[["Outlet"], tuple[Offer, float]] = field(init=False)
     on_change: Callable[["Outlet"], None] = field(init=False)
     closed: bool = False  # to drivers
+    old_id_until_s: float = 0  # its charger kept an id from before the site had a back end
     car: Car | None = None
     charge: Charge | None = None
     charges: list[Charge] = field(default_factory=list)
