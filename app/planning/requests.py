@@ -61,7 +61,9 @@ def ranked_requests(step: Step, supply: Supply) -> list[Request]:
     target_kw = np.maximum(step.planned_kw, min_kw) * (free & planned)
     first_kw = np.asarray(step.first_kw * free, float)
     # A car that will fall short goes before those that are charging, and so they take turns.
-    urgent = (above_minimum | charging) & (step.slack_h < 0)
+    # Under a demand charge it does so ahead of its last chance, which would raise the peak.
+    urgent_h = 2 * _LAST_CHANCE_H if step.peak_kw < math.inf else 0.0
+    urgent = (above_minimum | charging) & (step.slack_h < urgent_h)
     last_chance = step.slack_h < max(_LAST_CHANCE_H, step.hours)
     # Only minimums and imbalance leave room that the plan had counted on.
     leaves_room = min_kw[step.max_kw > 0].any() or step.offsetting_kw is not None

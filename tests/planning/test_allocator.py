@@ -3,6 +3,7 @@ from pytest import approx
 
 from app.planning.allocator import Allocation, Loads, Request, Room, Stop
 from app.planning.problem import Supply
+from app.planning.requests import Step, allocate
 
 ALL_KW = np.full(3, 6.0)
 
@@ -35,3 +36,19 @@ def test_what_stops_a_car():
     assert stop(7) == Stop("minimum", 0, 1)
     assert stop(10) == Stop("requests", 0)
     assert stop(20) == Stop("requests", None)
+
+
+def test_under_a_demand_charge_a_car_gets_its_turn_before_its_last_chance():
+    supply = Supply(np.ones((1, 1), complex), np.full((1, 1), 100.0), np.zeros(1), np.zeros(1, int))
+    step = Step(
+        group=np.zeros(2, int),
+        planned_kw=np.array([0.0, 5.0]),
+        min_kw=np.full(2, 4.0),
+        max_kw=np.full(2, 11.0),
+        slack_h=np.array([6.0, 0.4]),
+        charging=np.array([True, False]),
+        locked=np.zeros(2, bool),
+        peak_kw=5.0,
+        spare_kw=5.0,
+    )
+    assert allocate(step, supply).tolist() == [0, 5]
