@@ -49,6 +49,11 @@ def line_limit_a(site: Site, state: SiteState, circuit: str) -> float:
     return site.to_amps(limit_kw(site, state, circuit, state.now) / math.sqrt(3))
 
 
+def billed_now_kw(site: Site, state: SiteState) -> float:
+    """The building's power, where it is on the cars' bill."""
+    return net_kw(site, state, state.now) if site.tariff and site.tariff.meter else 0.0
+
+
 def net_kw(site: Site, state: SiteState, at: float) -> float:
     """Negative for export. What is not heard from counts as nothing."""
     loads = heard(site, state, at)

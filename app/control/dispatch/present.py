@@ -145,7 +145,7 @@ class Present:
         site, state = self._site, self._state
         if not (site.tariff and objectives.of(site).per_peak_kw):
             return math.inf
-        building_kw = power.net_kw(site, state, state.now) if site.tariff.meter else 0.0
+        building_kw = power.billed_now_kw(site, state)
         return month_peak_kw(site, state, month_of(site, state.now)) - building_kw
 
     def _probe_kw(self, session: Session) -> float:

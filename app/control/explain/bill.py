@@ -24,8 +24,7 @@ class Bill:
         self._times = np.maximum(np.array(state.plan.edges[block:]) * site.step_s, state.now)
         self._sunny = np.isin(np.arange(block, len(state.plan.edges) - 1), state.plan.solar_blocks)
         self._cars_kw = sum(session.setpoint_kw for session in state.sessions.values())
-        tariff = site.tariff
-        self._building_kw = power.net_kw(site, state, state.now) if tariff and tariff.meter else 0.0
+        self._building_kw = power.billed_now_kw(site, state)
 
     def waits_for_price(self, car: CarPlan) -> HeldBack | None:
         """All that the car is still to get is cheaper then, so more room would not hurry it."""

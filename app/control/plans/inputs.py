@@ -6,6 +6,7 @@ from typing import Self
 
 from app.control.building import power
 from app.control.estimation import phases
+from app.control.plans import objectives
 from app.control.sessions.session import Session
 from app.control.state import Plan, SiteState
 from app.control.supply.line_limits import other_loads, with_recent_highs
@@ -45,7 +46,7 @@ class PlanInputs:
     def of(cls, site: Site, state: SiteState) -> Self:
         site_terms = (
             dict(state.limits),
-            state.prices if site.spec.objective == "cost" else (),
+            state.prices if objectives.of(site).by_price else (),
             other_loads(site, state),
             round(power.net_kw(site, state, state.now), 2) if power.billed_circuit(site) else 0,
             state.miswired,
